@@ -85,7 +85,7 @@ class Baseline:
     def _river(self) -> Any:
         """The weights are the whole state, so that what is stored does not depend on river's version."""
         if self._regression is None:
-            from river import linear_model, optim
+            from rotorwatch.models.temperature.lean_river import linear_model, optim
 
             # The gradient of river's squared loss is twice the error.
             self._regression = linear_model.LinearRegression(optim.SGD(_LEARNING_RATE / 2), intercept_lr=0)
