@@ -13,7 +13,7 @@ from numba.core.dispatcher import Dispatcher
 from rotorwatch.analysis.replay import replay
 from rotorwatch.cli._console import print_table
 from rotorwatch.detectors import sensors
-from rotorwatch.detectors.behaviour import level_model, levels, regimes
+from rotorwatch.detectors.behaviour import level_model, levels, load_sums, overall, regimes
 from rotorwatch.detectors.performance import caps
 from rotorwatch.detectors.temperature import expected, ranks, theta
 from rotorwatch.engine.training import train
@@ -25,6 +25,8 @@ MODULES = (
     sensors,
     level_model,
     levels,
+    load_sums,
+    overall,
     regimes,
     caps,
     expected,
@@ -40,7 +42,6 @@ INNER = (
     "_place",
     "_rank",
     "_add",
-    "trailing_counts",
     "_take",
     "_settle",
     "_learn",
@@ -81,10 +82,11 @@ def tally_feed(faults, present, silent, stale, heard_today, limits):
     return np.maximum(silent / 72, stale / 6)[:, None]
 
 
-def abnormal_levels(regions, harmless):
-    region = np.where(regions * harmless > 0, 1, np.abs(regions))
+def abnormal_levels(regions, columns, harmless):
+    regions = regions.take(columns, 2)
+    region = np.array([np.abs(regions), np.where(regions * harmless[columns] > 0, 1, np.abs(regions))])
     return np.where(
-        (region > 0).sum(1) >= 36, 1 - (region == 1).sum(1) / np.maximum(region.sum(1), 1), np.nan
+        (region > 0).sum(2) >= 36, 1 - (region == 1).sum(2) / np.maximum(region.sum(2), 1), np.nan
     )
 
 
@@ -103,12 +105,37 @@ def standardise(drivers, centre, scale, trusted, clip):
     return np.hstack([first, standard]), np.hstack([first, np.clip(standard, *clip)])
 
 
-def judge(assigned, power, wind, rare, floors):
+def network_inputs(values, usual):
+    known = np.isfinite(values)
+    filled = np.where(known, values, usual)
+    inputs = np.concatenate([filled, np.sort(filled)[:, -3:]], 1)
+    inputs[2 * known.sum(1) < len(usual)] = np.nan
+    return inputs
+
+
+def sum_terms(signals, expected, producing, limits):
+    wind, wind_deviation, power, power_deviation, factor, reactive, speed = signals.transpose(2, 0, 1)
+    above = [np.heaviside(each - limit, 0) for each, limit in zip((power, wind, speed), limits, strict=True)]
+    deficit = 1 - np.where(np.isnan(factor), power / np.hypot(power, reactive), np.abs(factor))
+    energy = np.where(np.isnan(expected), np.nan, power)
+    terms = np.array([wind, wind_deviation / wind, *above, deficit, reactive, power_deviation, energy])
+    known = np.isfinite(terms) & producing
+    counts = known.sum(-1)
+    denominators = np.vstack([counts[:-1], expected.sum(-1, where=known[-1])])
+    return np.array([terms.sum(-1, where=known), denominators, counts]).T
+
+
+def assign(values, columns, weights, offsets):
+    nearness = values.take(columns, 2) @ weights + offsets[:, None]
+    return np.where(np.isnan(nearness[..., 0]), -1, nearness.argmax(-1))
+
+
+def judge(assigned, power, wind, curtailed, rare, floors):
     turbine, before, regime = np.arange(len(assigned))[:, None], assigned[:, :-1], assigned[:, 1:]
     floor = floors[turbine, regime]
-    verdicts = 2 + ((np.maximum(power[:, 1:], 0) >= floor[..., 0]) | (wind[:, 1:] < floor[..., 1]))
+    verdicts = 2 + ((np.maximum(power, 0) >= floor[..., 0]) | (wind < floor[..., 1]))
     verdicts[(before >= 0) & rare[turbine, before, regime]] = 1
-    return verdicts * ((regime >= 0) & ~np.isnan(power[:, 1:]))
+    return verdicts * ((regime >= 0) & ~np.isnan(power) & ~curtailed)
 
 
 def summarise(verdicts, span):
@@ -125,7 +152,10 @@ def standardise_targets(series, targets, expected, bins, centre, sigma):
 
 IN_NUMPY = {
     level_model._standardise: standardise_targets,
+    regimes.assign: assign,
     regimes.judge: judge,
+    overall.network_inputs: network_inputs,
+    load_sums._sum_terms: sum_terms,
     regimes._summarise: summarise,
     screen._convert: convert,
     sensors._tally_sensors: tally_sensors,

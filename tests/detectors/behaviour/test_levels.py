@@ -24,10 +24,12 @@ from tests.detectors.behaviour.support import (
 )
 from tests.support import TRAINING_DAYS, between, run, series
 
+ONE_SIGNAL = np.array([0])
+
 
 def mean_level(samples, edges):
     regions = find_regions(samples[None, :, None], np.ones((1, len(samples)), bool), edges[None, None])
-    return abnormal_levels(regions, np.zeros(1, int)).mean()
+    return abnormal_levels(regions, ONE_SIGNAL, np.zeros(1, int))[0].mean()
 
 
 def day_of(*runs):
@@ -68,13 +70,14 @@ def test_constant_or_scarce_signals_have_no_regions():
 
 def test_a_worked_day():
     regions = day_of((1, 60), (2, 30), (-3, 10), (4, 5), (0, 39))
-    assert abnormal_levels(regions, np.array([0])).item() == pytest.approx(1 - 60 / (60 + 60 + 30 + 20))
-    assert abnormal_levels(regions, np.array([-1])).item() == pytest.approx(1 - 70 / (70 + 60 + 20))
+    both_sides, harmful = abnormal_levels(regions, ONE_SIGNAL, np.array([-1]))
+    assert both_sides.item() == pytest.approx(1 - 60 / (60 + 60 + 30 + 20))
+    assert harmful.item() == pytest.approx(1 - 70 / (70 + 60 + 20))
 
 
 def test_under_six_hours_of_samples_give_no_level():
-    assert np.isnan(abnormal_levels(day_of((4, 35), (0, 109)), np.array([0])).item())
-    assert abnormal_levels(day_of((4, 36), (0, 108)), np.array([0])).item() == 1
+    assert np.isnan(abnormal_levels(day_of((4, 35), (0, 109)), ONE_SIGNAL, np.array([0]))).all()
+    assert np.ravel(abnormal_levels(day_of((4, 36), (0, 108)), ONE_SIGNAL, np.array([0]))).tolist() == [1, 1]
 
 
 def test_each_fault_lifts_its_own_signal(farm, bundle):

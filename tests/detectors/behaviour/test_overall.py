@@ -6,7 +6,7 @@ import pytest
 from rotorwatch.analysis.replay import replay
 from rotorwatch.detectors.behaviour.examples import Condition, Examples, Labeller, first_run
 from rotorwatch.detectors.behaviour.level_model import LevelModel, Regions
-from rotorwatch.detectors.behaviour.overall import training_examples
+from rotorwatch.detectors.behaviour.overall import network_inputs, training_examples
 from rotorwatch.domain.events import Maintenance
 from rotorwatch.domain.time import to_datetime
 from rotorwatch.engine.training import fit_bundle, screen_history
@@ -24,6 +24,14 @@ def test_an_alert_starts_with_more_than_three_in_a_row_in_one_signal():
     assert first_run(beyond) == 20
     beyond[10:14, 1] = True
     assert first_run(beyond) == 13
+
+
+def test_the_network_gets_the_highest_three_again_and_nothing_if_most_are_missing():
+    levels = np.array([[0.9, np.nan, 0.2, np.nan], [0.9, np.nan, np.nan, np.nan]])
+    half, less = network_inputs(levels, np.array([0.5, 0.6, 0.5, 0.4]))
+    assert half.tolist() == [0.9, 0.6, 0.2, 0.4, 0.4, 0.6, 0.9]
+    assert np.isnan(less).all()
+    assert network_inputs(np.array([[0.7, 0.1]]), np.zeros(2)).tolist() == [[0.7, 0.1, 0.1, 0.7]]
 
 
 def test_classes_are_balanced_and_normal_is_drawn_evenly_over_wind(farm, bundle):

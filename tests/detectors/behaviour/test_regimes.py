@@ -51,7 +51,10 @@ def test_each_record_gets_one_of_four_verdicts():
     ]
     regimes, power, wind, expected = np.array([cases[0], *cases]).T[:, None]
     rare, floors = ~np.eye(2, dtype=bool)[None], np.array([[[100.0, 5], [0, 0]]])
-    assert judge(regimes.astype(int), power, wind, rare, floors).tolist() == expected[:, 1:].tolist()
+    verdicts = judge(
+        regimes.astype(int), power[:, 1:], wind[:, 1:], np.zeros((1, len(cases)), bool), rare, floors
+    )
+    assert verdicts.tolist() == expected[:, 1:].tolist()
 
 
 def test_trailing_counts_match_a_plain_count():
@@ -111,7 +114,7 @@ def test_regimes_and_variance_are_those_of_scikit_learn(farm):
     signals = signals[np.isfinite(signals).all(1)]
     pca = PCA(2).fit(scale(signals))
     theirs = KMeans(5, n_init=3, random_state=0).fit_predict(pca.transform(scale(signals)))
-    ours = assign(signals[None], model.weights, model.offsets)[0]
+    ours = assign(signals[None], np.arange(signals.shape[1]), model.weights, model.offsets)[0]
     assert model.variance_share[0] == pytest.approx(pca.explained_variance_ratio_.sum())
     assert np.mean(ours == theirs) > 0.99
 

@@ -158,7 +158,8 @@ class Drift(Detector):
         return DriftModel(pairs=fitted)
 
     def update(self, window: Window) -> None:
-        ended, closed = self._periods.add_day(window.values(24), window.last(24).usable, window.end)
+        day = window.last(24)
+        ended, closed = self._periods.add_day(day.values, day.usable, window.end)
         if closed:
             self._close(ended, closed, window)
         # A change of season moves the whole farm's curves.

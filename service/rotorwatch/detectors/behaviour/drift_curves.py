@@ -1,6 +1,7 @@
 """A signal pair's curve over a period, kept as sums per wind bin, and the gap between two such curves."""
 
 import numpy as np
+from numpy.polynomial.polynomial import polyvander
 
 from rotorwatch.detectors.behaviour.common import month_number, turbine_groups
 from rotorwatch.domain.arrays import Flags, Floats, Ints
@@ -11,13 +12,14 @@ from rotorwatch.state.memory import Memory
 
 SUMS = 3, BINS
 """The shape of a curve: for each bin, the count of records, the sum of x and the sum of y."""
-_POWERS = np.arange(5)
+_DEGREE = 4
 _FEWEST_PER_BIN = 3
 _FEWEST_BINS = 7
 _FEWEST_RECORDS = SLOTS_PER_DAY
 _TWO_WEEKS_S = 14 * DAY_S
 _A_MONDAY = 4 * DAY_S
-_MIDPOINTS = (np.arange(100) + 0.5) / 100
+_MIDPOINT_POWERS = polyvander(np.linspace(-0.99, 0.99, 100), _DEGREE).T
+"""The curves are compared at the middles of 100 equal parts of their range, which is scaled to ±1."""
 
 
 def bin_sums(bins: Ints, x: Floats, y: Floats, counted: Flags) -> Floats:
@@ -40,10 +42,10 @@ def curve_gap(present: Floats, reference: Floats) -> tuple[Floats, Floats]:
     high = x.max(-1, where=shared, initial=-np.inf).min(0)
     enough = (shared.sum(-1) >= _FEWEST_BINS) & (count.sum(-1) >= _FEWEST_RECORDS).all(0) & (high > low)
     low, width = np.where(enough, low, 0)[..., None], np.where(enough, high - low, 1)[..., None]
-    design = (2 * (x - low) / width - 1)[..., None] ** _POWERS * shared[..., None]
+    design = polyvander(2 * (x - low) / width - 1, _DEGREE) * shared[..., None]
     level = (y * shared).sum(-1, keepdims=True) / np.maximum(shared.sum(-1, keepdims=True), 1)
     coefficients = (np.linalg.pinv(design, 1e-6) @ (y - level)[..., None])[..., 0]
-    curves = coefficients @ (2 * _MIDPOINTS - 1) ** _POWERS[:, None] + level
+    curves = coefficients @ _MIDPOINT_POWERS + level
     gap = np.where(enough[..., None], curves[0] - curves[1], np.nan)
     return np.abs(gap).mean(-1), gap.mean(-1)
 

@@ -13,6 +13,8 @@ from rotorwatch.domain.events import Maintenance
 from rotorwatch.domain.history import History
 from rotorwatch.domain.time import SLOT_S, SLOTS_PER_DAY
 
+LEAST_KNOWN_SHARE = 0.5
+"""A class needs this share of the levels; the rest are taken as healthy."""
 _RUN = 4
 """More than three residuals in a row beyond 3σ start an alert."""
 _STRETCHES = 240
@@ -57,11 +59,6 @@ class Examples:
         return Examples(
             *(np.concatenate([getattr(p, field.name) for p in parts]) for field in fields(Examples))
         )
-
-
-def enough_known(levels: Floats) -> Flags:
-    """A class needs half of the levels on the last axis; the rest are taken as healthy."""
-    return np.asarray(2 * np.isfinite(levels).sum(-1) >= levels.shape[-1])
 
 
 def first_run(beyond: Flags) -> int:
@@ -140,7 +137,9 @@ class Labeller:
         return values, self._residual[turbine, slots], counted
 
     def _regions(self, turbine: int, values: Floats, residual: Floats, producing: Flags) -> Ints:
-        return np.asarray(self._model.of(values[None], residual, producing[None], np.array([turbine]))[0])
+        return np.asarray(
+            self._model.of(values[None], residual, producing[None], np.s_[turbine : turbine + 1])[0]
+        )
 
     def _inject(self, turbine: int, columns: Ints, values: Floats, residual: Floats) -> None:
         farm, random, column = self._farm, self._random, columns[0]
@@ -163,9 +162,9 @@ class Labeller:
             values[:, column] += grown * size * (-1 if role == "hydraulic_pressure" else 1)
 
     def _label(self, values: Floats, regions: Ints, columns: Ints, dangerous_from: int) -> Examples:
-        own, outermost = regions[:, columns], np.where(self._model.by_density[columns], 3, 4)
+        own = regions[:, columns]
         labels = np.full(len(values), _UNLABELLED)
-        beyond = (np.abs(own) == outermost) & (own * self._model.harmless[columns] <= 0)
+        beyond = (np.abs(own) == self._model.outermost[columns]) & (own * self._model.harmless[columns] <= 0)
         labels[first_run(beyond) :] = Condition.ALERT
         # A window takes the label of its last slot, and is Dangerous only once all of it is.
         labels[dangerous_from:] = _UNLABELLED
@@ -174,11 +173,10 @@ class Labeller:
         return examples[np.asarray(np.isfinite(examples.levels[:, columns]).any(1))]
 
     def _windows(self, values: Floats, regions: Ints, labels: Ints) -> Examples:
-        levels = abnormal_levels(regions[None], self._model.harmless)[0]
+        levels = abnormal_levels(regions[None], self._model.columns, self._model.harmless)[1][0]
         quarters = mean(values.reshape(-1, EVERY_SLOTS, values.shape[1]), 1)
         means = mean(sliding_window_view(quarters, SLOTS_PER_DAY // EVERY_SLOTS, 0), -1)
         examples = Examples(levels, means, labels[SLOTS_PER_DAY - 1 :: EVERY_SLOTS])
-        measured = enough_known(levels[:, self._model.columns]) & np.isfinite(
-            means[:, self._farm.column["wind_speed"]]
-        )
+        measured = np.isfinite(levels[:, self._model.columns]).mean(1) >= LEAST_KNOWN_SHARE
+        measured &= np.isfinite(means[:, self._farm.column["wind_speed"]])
         return examples[measured & (examples.labels != _UNLABELLED)]

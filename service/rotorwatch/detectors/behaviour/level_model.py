@@ -27,6 +27,7 @@ DENSITY_ROLES = ("yaw_error", "nacelle_vibration", "hydraulic_pressure")
 _INPUT_ROLES = ("wind_speed", "yaw_error", "pitch")
 _SIGMAS = np.array([[-1, 1], [-2, 2], [-3, 3]])
 _QUANTILES = np.array([[0.25, 0.75], [0.025, 0.975]])
+_EDGES = len(_SIGMAS)
 _FEWEST_IN_WINDOW = 6 * SLOTS_PER_HOUR
 _FEWEST_DAYS = 14
 _FEWEST_RECORDS = 3 * SLOTS_PER_DAY
@@ -40,30 +41,30 @@ _DENSITY_CELLS = 2048
 
 
 @compiled
-def abnormal_levels(regions: Ints, harmless: Ints) -> Floats:
-    """ALI = 1 − n₁ / Σ k nₖ over 24 hours, every six: (turbine, window, signal).
+def abnormal_levels(regions: Ints, columns: Ints, harmless: Ints) -> tuple[Floats, Floats]:
+    """ALI = 1 − n₁ / Σ k nₖ over 24 hours, every six, on both sides and on one: (turbine, window, signal).
 
-    Where a signal's `harmless` is 1 or −1, its samples on that side count as region 1.
+    In the second, where a signal's `harmless` is 1 or −1, its samples on that side count as region 1.
+    Signals outside `columns` get NaN.
     """
     turbines, slots, signals = regions.shape
-    levels = np.full((turbines, (slots - SLOTS_PER_DAY) // EVERY_SLOTS + 1, signals), np.nan)
-    sums = np.empty((3, signals), np.int32)
-    count, innermost, weighted = sums[0], sums[1], sums[2]
-    for turbine in range(turbines):
-        for window in range(levels.shape[1]):
-            sums[:] = 0
-            for record in regions[turbine, window * EVERY_SLOTS : window * EVERY_SLOTS + SLOTS_PER_DAY]:
-                for signal in range(signals):
-                    # Arithmetic instead of a branch, which the side of a noisy residual would defeat.
-                    region = abs(record[signal])
-                    region -= (record[signal] * harmless[signal] > 0) * (region - 1)
-                    count[signal] += region > 0
-                    innermost[signal] += region == 1
-                    weighted[signal] += region
-            for signal in range(signals):
-                if count[signal] >= _FEWEST_IN_WINDOW:
-                    levels[turbine, window, signal] = 1 - innermost[signal] / weighted[signal]
-    return levels
+    windows = (slots - SLOTS_PER_DAY) // EVERY_SLOTS + 1
+    levels, day = np.full((2, turbines, windows, signals), np.nan), np.empty(SLOTS_PER_DAY, np.int8)
+    for turbine, window, at in np.ndindex(turbines, windows, len(columns)):
+        signal = columns[at]
+        # The processor counts many samples at once if they lie side by side.
+        for slot in range(SLOTS_PER_DAY):
+            day[slot] = regions[turbine, window * EVERY_SLOTS + slot, signal]
+        for one_sided, harmless_side in enumerate((0, harmless[signal])):
+            count = innermost = weighted = 0
+            for slot in range(SLOTS_PER_DAY):
+                region = 1 if day[slot] * harmless_side > 0 else abs(day[slot])
+                count += region > 0
+                innermost += region == 1
+                weighted += region
+            if count >= _FEWEST_IN_WINDOW:
+                levels[one_sided, turbine, window, signal] = 1 - innermost / weighted
+    return levels[0], levels[1]
 
 
 @compiled
@@ -73,18 +74,17 @@ def find_regions(series: Floats, counted: Flags, edges: Floats) -> Ints:
     `edges` holds the lowest and highest value of each region, (turbine, signal, region, 2), or NaN.
     """
     regions = np.zeros(series.shape, np.int8)
-    for turbine in range(series.shape[0]):
-        for signal in range(series.shape[2]):
-            own = edges[turbine, signal]
-            if np.isnan(own[0, 0]):
-                continue
-            for slot in range(series.shape[1]):
-                value = series[turbine, slot, signal]
-                if counted[turbine, slot] and value == value:
-                    region = 1
-                    for edge in range(len(own)):
-                        region += (value < own[edge, 0]) | (value > own[edge, 1])
-                    regions[turbine, slot, signal] = -region if value < own[0, 0] else region
+    for turbine, signal in np.ndindex(edges.shape[:2]):
+        lows, highs = edges[turbine, signal, :, 0], edges[turbine, signal, :, 1]
+        if np.isnan(lows[0]):
+            continue
+        for slot in range(series.shape[1]):
+            value = series[turbine, slot, signal]
+            if counted[turbine, slot] and not np.isnan(value):
+                region = 1
+                for edge in range(_EDGES):
+                    region += (value < lows[edge]) | (value > highs[edge])
+                regions[turbine, slot, signal] = -region if value < lows[0] else region
     return regions
 
 
@@ -93,12 +93,10 @@ def _standardise(
     series: Floats, targets: Ints, expected: Floats, bins: Ints, centre: Floats, sigma: Floats
 ) -> None:
     """Replace each target by its residual, in standard deviations of its wind bin."""
-    for turbine in range(series.shape[0]):
-        for slot in range(series.shape[1]):
-            wind = bins[turbine, slot]
-            for at, column in enumerate(targets):
-                residual = series[turbine, slot, column] - expected[turbine, slot, at]
-                series[turbine, slot, column] = (residual - centre[turbine, wind, at]) / sigma[wind, at]
+    for turbine, slot, at in np.ndindex(expected.shape):
+        wind, column = bins[turbine, slot], targets[at]
+        residual = series[turbine, slot, column] - expected[turbine, slot, at]
+        series[turbine, slot, column] = (residual - centre[turbine, wind, at]) / sigma[wind, at]
 
 
 def _without_outliers(values: Floats) -> Floats:
@@ -121,10 +119,10 @@ def density_edges(values: Floats) -> Floats:
 
     values = values[np.isfinite(values)].astype(float)
     if len(values) < _FEWEST_RECORDS:
-        return np.full((3, 2), np.nan)
+        return np.full((_EDGES, 2), np.nan)
     values = np.clip(values, *np.quantile(values, [0.002, 0.998]))
     if not np.ptp(values):
-        return np.full((3, 2), np.nan)
+        return np.full((_EDGES, 2), np.nan)
     bandwidth = values.std() * len(values) ** -0.2
     span = values.min() - 4 * bandwidth, values.max() + 4 * bandwidth
     counts, grid = np.histogram(values, _DENSITY_CELLS, span)
@@ -183,7 +181,7 @@ def fit_levels(history: History) -> LevelModel:
     bins = wind_bin(values[..., farm.column["wind_speed"]])
     finest = _FINEST_SHARE * np.abs(records[:, targets]).max(0) + 1e-9
     scatter = [_by_turbine_and_wind(residuals[..., at], bins, least) for at, least in enumerate(finest)]
-    edges = np.full((len(values), len(farm.tags), 3, 2), np.nan)
+    edges = np.full((len(values), len(farm.tags), _EDGES, 2), np.nan)
     edges[np.ix_(usable.sum(1) >= _FEWEST_RECORDS, targets)] = _SIGMAS
     for turbine, own in enumerate(values):
         for column in (farm.column[role] for role in DENSITY_ROLES if role in farm.column):
@@ -212,20 +210,22 @@ class Regions:
         self.targets = np.array(trained_columns(farm, model.targets))
         self._centre = model.centre
         self.edges = model.edges
-        self.turbines = np.arange(len(farm.turbines))
         self.columns = np.flatnonzero(np.isfinite(self.edges).any((0, 2, 3)))
         """Those that have an index."""
         self.by_density = np.asarray(np.isinf(self.edges).any((0, 2, 3)))
         self.healthy_level = np.where(self.by_density, HEALTHY_DENSITY, HEALTHY_MODELLED)
+        self.outermost = 1 + np.where(self.by_density, len(_QUANTILES), len(_SIGMAS))
         self.harmless = np.zeros(len(farm.tags), int)
         """The side on which a signal is no worry: cooler than expected, or faster and more productive."""
         self.harmless[farm.temperature_columns], self.harmless[self.targets] = -1, 1
 
-    def of(self, values: Floats, residual: Floats | float, producing: Flags, turbines: Ints) -> Ints:
+    def of(
+        self, values: Floats, residual: Floats | float, counted: Flags, turbines: slice = slice(None)
+    ) -> Ints:
         """Shaped as `values`, each of whose rows is a stretch of one of `turbines`."""
         series = _unwrap_yaw(self._farm, values)
         expected = self._network.predict(series.take(self._inputs, 2))
         bins = wind_bin(series[..., self._farm.column["wind_speed"]])
-        _standardise(series, self.targets, expected, bins, self._centre.take(turbines, 0), self._sigma)
+        _standardise(series, self.targets, expected, bins, self._centre[turbines], self._sigma)
         series[..., self._farm.temperature_columns] = residual
-        return find_regions(series, producing, self.edges.take(turbines, 0))
+        return find_regions(series, counted, self.edges[turbines])

@@ -15,7 +15,7 @@ from rotorwatch.detectors.behaviour.level_model import (
 )
 from rotorwatch.detectors.temperature.expected import Residuals
 from rotorwatch.detectors.window import Window
-from rotorwatch.domain.arrays import Floats, Ints, Plain
+from rotorwatch.domain.arrays import Floats, Plain
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.history import History
 from rotorwatch.domain.time import SLOTS_PER_DAY
@@ -49,7 +49,6 @@ class Levels(Detector):
         self._tags = tuple(farm.tags[at] for at in self._model.columns)
         day = self.memory.under(repair="reset", retraining="keep")
         self._regions = day.rolling("regions", SLOTS_PER_DAY, "signal", fill=0, dtype=np.int8)
-        self._either_side = np.zeros_like(self._model.harmless)
         untrained = ", ".join(np.array(farm.turbines)[np.isnan(model.edges).all((1, 2, 3))])
         self._note = untrained and f"No abnormal levels for {untrained}; train again to have them."
 
@@ -62,18 +61,21 @@ class Levels(Detector):
         period = window.last(self.every_hours)
         temperatures = window.results.find(Residuals)
         residual = temperatures.first[:, -EVERY_SLOTS:] if temperatures else np.nan
-        self._regions.append(model.of(period.values, residual, period.usable, model.turbines))
-        regions = self._regions.last()
-        window.publish("ali", self._levels(regions), self._tags)
-        window.results.provide(HarmfulLevels(abnormal_levels(regions, model.harmless)[:, 0]))
+        self._regions.append(model.of(period.values, residual, period.usable))
+        levels, harmful = self._latest()
+        window.publish("ali", levels, self._tags)
+        window.results.provide(HarmfulLevels(harmful))
         window.note(self.name, self._note)
 
     def details(self) -> Plain:
         return {
             "signals": list(self._tags),
             "healthy": self._model.healthy_level[self._model.columns],
-            "levels": self._levels(self._regions.last()),
+            "levels": self._latest()[0],
         }
 
-    def _levels(self, regions: Ints) -> Floats:
-        return abnormal_levels(regions, self._either_side)[:, 0].take(self._model.columns, 1)
+    def _latest(self) -> tuple[Floats, Floats]:
+        """The index of the signals that have one, and that of every signal on its harmful side."""
+        model = self._model
+        levels, harmful = abnormal_levels(self._regions.last(), model.columns, model.harmless)
+        return levels[:, 0].take(model.columns, 1), harmful[:, 0]

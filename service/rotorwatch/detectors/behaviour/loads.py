@@ -7,7 +7,7 @@ from rotorwatch.detectors.behaviour.common import columns_named, month_number, s
 from rotorwatch.detectors.behaviour.load_sums import NEAR_RATED, UNITS, LoadSums
 from rotorwatch.detectors.temperature.peers import distances
 from rotorwatch.detectors.window import Window
-from rotorwatch.domain.arrays import Floats, Plain, mean, median
+from rotorwatch.domain.arrays import Floats, Plain, mean, median, or_zero
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.errors import SwitchedOff
 from rotorwatch.domain.history import History
@@ -78,7 +78,7 @@ class Loads(Detector):
         settings, speed = farm.behaviour.loads, speed_role(farm)
         self._rated_wind_m_s = settings.rated_wind_m_s or model.rated_wind_m_s
         self._rated_speed_rpm = settings.rated_speed_rpm or model.rated_speed_rpm.get(speed or "")
-        self._kappa_columns = _kappa_columns(farm)
+        self._kappa_columns = np.array(_kappa_columns(farm))
         self._kappa_tags = tuple(farm.tags[at] for at in self._kappa_columns)
         self._day = LoadSums(farm, model.curve_kw, self._rated_wind_m_s, self._rated_speed_rpm)
         months = self.memory.under(repair="keep", retraining="keep")
@@ -107,27 +107,25 @@ class Loads(Detector):
         return LoadModel(curve_kw=curve_kw, rated_wind_m_s=rated_wind, rated_speed_rpm=speeds)
 
     def update(self, window: Window) -> None:
-        values, producing = window.values(24), window.producing(24)
+        day = window.last(24)
         months, month = self.memory.notes.setdefault("months", []), month_number(window.end - DAY_S)
         if months[-1:] != [month]:
             months[:] = [*months, month][-_MONTHS_KEPT:]
             for rolling in (self._sums, self._kappas):
                 rolling.extend()
 
-        today, this_month = self._day.of(values, producing), self._sums.last()[:, -1]
+        today, this_month = self._day.of(day.values, day.producing), self._sums.last()[:, -1]
         this_month += today
-        deviations = from_farm_mean(_ratio(np.concatenate([today, this_month], 1), _FEWEST_RECORDS))
-        window.publish("load_deviation", deviations.take(self._day.places, 1), self._day.names)
-        window.publish(
-            "load_deviation_month", deviations.take(self._day.places + len(UNITS), 1), self._day.names
-        )
+        both = np.array([today, this_month]).take(self._day.places, 2)
+        deviations = from_farm_mean(_ratio(both, _FEWEST_RECORDS).swapaxes(0, 1))
+        window.publish("load_deviation", deviations[:, 0], self._day.names)
+        window.publish("load_deviation_month", deviations[:, 1], self._day.names)
 
-        kappas = kappa(np.where(producing, values.transpose(2, 0, 1)[self._kappa_columns], np.nan))
+        kappas = kappa(np.where(day.producing, day.values.transpose(2, 0, 1)[self._kappa_columns], np.nan))
         window.publish("kappa", kappas, self._kappa_tags)
-        known = np.isfinite(kappas)
-        self._kappas.last()[:, -1, :, self._kappa_columns] += np.array([np.fmax(kappas, 0), known]).transpose(
-            2, 1, 0
-        )
+        totals, days = self._kappas.last()[:, -1].swapaxes(0, 1)
+        totals[:, self._kappa_columns] += or_zero(kappas)
+        days[:, self._kappa_columns] += np.isfinite(kappas)
 
     def details(self) -> Plain:
         months = self.memory.notes.get("months", [])

@@ -6,12 +6,12 @@ import numpy as np
 
 from rotorwatch.detectors.base import Detector
 from rotorwatch.detectors.behaviour.common import evidence, trained_columns
-from rotorwatch.detectors.behaviour.examples import Condition, Examples, Labeller, enough_known
+from rotorwatch.detectors.behaviour.examples import LEAST_KNOWN_SHARE, Condition, Examples, Labeller
 from rotorwatch.detectors.behaviour.level_model import EVERY_HOURS, LevelModel, Regions
 from rotorwatch.detectors.behaviour.levels import HarmfulLevels
 from rotorwatch.detectors.temperature.expected import Residuals, Scorer, TemperatureModels
 from rotorwatch.detectors.window import Window
-from rotorwatch.domain.arrays import Floats, Ints, Plain, mean
+from rotorwatch.domain.arrays import Floats, Ints, Plain, compiled, mean
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.errors import SwitchedOff
 from rotorwatch.domain.findings import Explanation
@@ -67,10 +67,26 @@ def usual(inputs: Floats, labels: Ints) -> Floats:
     return np.nan_to_num(mean(inputs[labels == Condition.NORMAL], 0))
 
 
+@compiled
 def network_inputs(values: Floats, usual_values: Floats) -> Floats:
-    """Each value, then the highest few again, so that what is learnt of one signal carries to the others."""
-    filled = np.where(np.isfinite(values), values, usual_values)
-    return np.concatenate([filled, np.sort(filled)[:, -_HIGHEST:]], 1)
+    """Each value, then the highest few again, so that what is learnt of one signal carries to the others.
+
+    A row is NaN if too few of its values are known.
+    """
+    rows, signals = values.shape
+    highest = min(signals, _HIGHEST)
+    inputs, filled = np.empty((rows, signals + highest)), np.empty(signals)
+    for row in range(rows):
+        known = 0
+        for at, value in enumerate(values[row]):
+            inputs[row, at] = filled[at] = usual_values[at] if np.isnan(value) else value
+            known += not np.isnan(value)
+        for rank in range(highest):
+            top = filled.argmax()
+            inputs[row, -1 - rank], filled[top] = filled[top], -np.inf
+        if known < LEAST_KNOWN_SHARE * signals:
+            inputs[row] = np.nan
+    return inputs
 
 
 def fit_network(farm: Farm, inputs: Floats, labels: Ints) -> Perceptron:
@@ -102,7 +118,6 @@ class Overall(Detector):
         self._model, self._columns = model, np.array(trained_columns(farm, model.signals))
         latest = self.memory.under(repair="keep", retraining="keep")
         self._chances = latest.array("chances", "turbine", len(Condition))
-        self._every_component = np.ones(len(farm.components), bool)
 
     @classmethod
     def fit(cls, history: History) -> ConditionModel:
@@ -110,7 +125,7 @@ class Overall(Detector):
         trained_on, examples = training_examples(history, model)
         if (found := len(examples.labels) // len(Condition)) < _FEWEST_PER_CLASS:
             raise SwitchedOff(f"needs {_FEWEST_PER_CLASS} windows of each class, and has {found}")
-        levels = examples.levels[:, model.columns]
+        levels = examples.levels.take(model.columns, 1)
         healthy = usual(levels, examples.labels)
         network = fit_network(farm, network_inputs(levels, healthy), examples.labels)
         signals = [farm.tags[at] for at in model.columns]
@@ -119,22 +134,14 @@ class Overall(Detector):
     def update(self, window: Window) -> None:
         levels = window.results.read(HarmfulLevels).levels.take(self._columns, 1)
         chances = self._model.network.probabilities(network_inputs(levels, self._model.healthy))
-        chances[~enough_known(levels)] = np.nan
         self._chances[:] = chances
         classes = np.where(np.isnan(chances[:, 0]), np.nan, chances.argmax(1))
         # What the class was trained on is its label, so that no consumer can have one without the other.
         window.publish("condition_class", classes, (self._model.trained_on,))
         window.note(self.name, _CAVEATS[self._model.trained_on])
-
-        def explain(turbine: int, _: int) -> Explanation:
-            name = CLASSES[int(classes[turbine])]
-            return Explanation(
-                "", evidence={"condition_class": name, "condition_class_trained_on": self._model.trained_on}
-            )
-
         if self.farm.behaviour.classifier.quote_in_alarms:
-            seen = (classes > 0)[:, None] & self._every_component
-            window.report(evidence(self.name, "condition", self.farm.components, seen, explain))
+            seen = (classes > 0)[:, None].repeat(len(self.farm.components), 1)
+            window.report(evidence(self.name, "condition", self.farm.components, seen, self._explain))
 
     def details(self) -> Plain:
         return {
@@ -144,3 +151,7 @@ class Overall(Detector):
             "trained_on": self._model.trained_on,
             "caveat": _CAVEATS[self._model.trained_on],
         }
+
+    def _explain(self, turbine: int, _: int) -> Explanation:
+        name, trained_on = CLASSES[self._chances[turbine].argmax()], self._model.trained_on
+        return Explanation("", evidence={"condition_class": name, "condition_class_trained_on": trained_on})

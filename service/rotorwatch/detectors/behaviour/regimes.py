@@ -31,54 +31,47 @@ VERDICTS = tuple(verdict.name.lower() for verdict in Verdict)
 _VERDICT_COUNT = len(Verdict)
 
 
-@compiled
 def trailing_counts(verdicts: Ints, span: int) -> Ints:
     """How many of the last `span` records have each verdict, from slot `span` on: (turbine, slot, 4)."""
-    turbines, slots = verdicts.shape
-    counts = np.zeros((turbines, slots, _VERDICT_COUNT), np.int16)
-    for turbine in range(turbines):
-        for slot in range(1, slots):
-            for verdict in range(_VERDICT_COUNT):
-                counts[turbine, slot, verdict] = counts[turbine, slot - 1, verdict]
-            counts[turbine, slot, verdicts[turbine, slot]] += 1
-            if slot > span:
-                counts[turbine, slot, verdicts[turbine, slot - span]] -= 1
-    return counts[:, span:]
+    totals: Ints = np.eye(_VERDICT_COUNT, dtype=np.int16).take(verdicts, 0).cumsum(1, np.int16)
+    return totals[:, span:] - totals[:, :-span]
 
 
 @compiled
-def judge(regimes: Ints, power: Floats, wind: Floats, rare: Flags, floors: Floats) -> Ints:
-    """A Verdict for each record but the first, which only gives the regime that the second comes from.
+def judge(regimes: Ints, power: Floats, wind: Floats, curtailed: Flags, rare: Flags, floors: Floats) -> Ints:
+    """A Verdict for each record. `regimes` begins one earlier, with the regime that the first comes from.
 
     `floors` is (turbine, regime, 2): the power, and the wind below which no more is expected.
     """
-    verdicts = np.empty((regimes.shape[0], regimes.shape[1] - 1), np.uint8)
-    for turbine in range(regimes.shape[0]):
-        for slot in range(1, regimes.shape[1]):
-            before, regime, kw = regimes[turbine, slot - 1], regimes[turbine, slot], power[turbine, slot]
-            if regime == NO_REGIME or kw != kw:
-                verdict = Verdict.NOT_MEASURED
-            elif before != NO_REGIME and rare[turbine, before, regime]:
-                verdict = Verdict.INCONCLUSIVE
-            elif max(kw, 0) >= floors[turbine, regime, 0] or wind[turbine, slot] < floors[turbine, regime, 1]:
-                verdict = Verdict.ACCEPTED
-            else:
-                verdict = Verdict.CRITICAL
-            verdicts[turbine, slot - 1] = verdict.value
+    verdicts = np.empty(power.shape, np.uint8)
+    for turbine, slot in np.ndindex(power.shape):
+        before, regime, kw = regimes[turbine, slot], regimes[turbine, slot + 1], power[turbine, slot]
+        if regime == NO_REGIME or np.isnan(kw) or curtailed[turbine, slot]:
+            verdict = Verdict.NOT_MEASURED
+        elif before != NO_REGIME and rare[turbine, before, regime]:
+            verdict = Verdict.INCONCLUSIVE
+        elif max(kw, 0) >= floors[turbine, regime, 0] or wind[turbine, slot] < floors[turbine, regime, 1]:
+            verdict = Verdict.ACCEPTED
+        else:
+            verdict = Verdict.CRITICAL
+        verdicts[turbine, slot] = verdict.value
     return verdicts
 
 
 @compiled
 def _summarise(verdicts: Ints, span: int) -> tuple[Floats, Floats]:
     """After `span` slots that lead in: each verdict's share, and the peak count of critical records."""
-    counts = trailing_counts(verdicts, span)
-    slots = counts.shape[1]
-    shares, peak = np.zeros((len(counts), _VERDICT_COUNT)), np.full(len(counts), np.nan)
-    for turbine in range(len(counts)):
+    turbines, slots = verdicts.shape
+    shares, peak = np.zeros((turbines, _VERDICT_COUNT)), np.full(turbines, np.nan)
+    for turbine, own in enumerate(verdicts):
+        counts = np.zeros(_VERDICT_COUNT)
         for slot in range(slots):
-            shares[turbine, verdicts[turbine, span + slot]] += 1 / slots
-            if counts[turbine, slot, Verdict.NOT_MEASURED.value] < span:
-                peak[turbine] = np.fmax(peak[turbine], counts[turbine, slot, Verdict.CRITICAL.value])
+            counts[own[slot]] += 1
+            if slot >= span:
+                counts[own[slot - span]] -= 1
+                shares[turbine, own[slot]] += 1 / (slots - span)
+                if counts[Verdict.NOT_MEASURED.value] < span:
+                    peak[turbine] = np.fmax(peak[turbine], counts[Verdict.CRITICAL.value])
     return shares, peak
 
 
@@ -130,18 +123,16 @@ class Regimes(Detector):
 
     def update(self, window: Window) -> None:
         slots, span = self.every_hours * SLOTS_PER_HOUR, self._settings.among_records
-        values, column = window.readings.last(slots + 1), self.farm.column
-        regimes = assign(values.take(self._columns, 2), self._weights, self._offsets)
-        power, wind = values[:, :, column["power"]], values[:, :, column["wind_speed"]]
-        power = power.copy()
-        power[:, 1:][window.last(self.every_hours).curtailed] = np.nan
-        self._verdicts.append(judge(regimes, power, wind, self._rare, self._floors))
-        verdicts, limit = self._verdicts.last(slots + span), self._settings.critical_records
+        period = window.last(self.every_hours)
+        regimes = assign(window.readings.last(slots + 1), self._columns, self._weights, self._offsets)
+        power, wind = period.role("power"), period.role("wind_speed")
+        self._verdicts.append(judge(regimes, power, wind, period.curtailed, self._rare, self._floors))
+        verdicts = self._verdicts.last(slots + span)
         shares, peak = _summarise(verdicts, span)
         window.publish("regime_share", shares, VERDICTS)
         window.publish("critical_count", peak)
-        if (peak >= limit).any():
-            self._log_periods(trailing_counts(verdicts, span)[:, :, Verdict.CRITICAL] >= limit, window.end)
+        if np.count_nonzero(peak >= self._settings.critical_records):
+            self._log_periods(self._critical(verdicts), window.end)
         self.memory.notes["end"] = window.end
         window.note(self.name, self._note)
         recent = self._periods[:, -1:, 1] > window.end - _CHART_SLOTS * SLOT_S
@@ -167,6 +158,11 @@ class Regimes(Detector):
             "critical_periods": [own[own[:, 1] > 0].tolist() for own in self._periods],
         }
 
+    def _critical(self, verdicts: Ints) -> Flags:
+        """Which records lie in a critical period, after those that lead in."""
+        counts = trailing_counts(verdicts, self._settings.among_records)
+        return counts[:, :, Verdict.CRITICAL] >= self._settings.critical_records
+
     def _log_periods(self, critical: Flags, end: int) -> None:
         """Keep each turbine's latest periods as (start, end), joining one that spans two windows."""
         start = end - critical.shape[1] * SLOT_S
@@ -180,8 +176,7 @@ class Regimes(Detector):
                 own[-1, 1] = last
 
     def _explain(self, turbine: int, _: int) -> Explanation:
-        counts = trailing_counts(self._verdicts.last()[turbine, None], self._settings.among_records)
-        critical = counts[0, :, Verdict.CRITICAL] >= self._settings.critical_records
+        critical = self._critical(self._verdicts.last()[turbine, None])
         hours = round(float(critical.sum()) / SLOTS_PER_HOUR, 1)
         return Explanation("", evidence={f"critical_hours_of_{_CHART_HOURS}": hours})
 
