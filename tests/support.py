@@ -14,7 +14,9 @@ import pytest
 from rotorwatch.domain.events import Tick
 from rotorwatch.domain.outputs import Outputs
 from rotorwatch.domain.time import DAY_S, to_datetime
+from rotorwatch.engine.monitor import STATE_FORMAT
 from rotorwatch.simulation.farm import START
+from rotorwatch.state import storage
 from rotorwatch.stream.client.embedded import free_port
 
 ROOT = Path(__file__).parent.parent
@@ -70,6 +72,17 @@ def run(monitor, inputs):
     for given in inputs:
         outputs.extend(monitor.add(given))
     return outputs
+
+
+def as_first_release(saved):
+    """State without what tells the old models from new ones, which format 1 did not hold."""
+    state = storage.decode("farm state", STATE_FORMAT, saved, "state")
+    for entry in state["detectors"].values():
+        del entry["settings"]
+        for name in list(arrays := entry["memory"]["arrays"]):
+            if name.startswith(("probe_", "shift", "curves_kw")) or name.endswith(("|offset", "|centre")):
+                del arrays[name]
+    return storage.encode("farm state", STATE_FORMAT, state)
 
 
 def raised(outputs, category=None):

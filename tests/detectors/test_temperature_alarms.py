@@ -16,7 +16,7 @@ from rotorwatch.engine.training import train
 from rotorwatch.inputs.records import load_records
 from rotorwatch.simulation.farm import Fault, simulate
 from rotorwatch.state import storage
-from tests.support import TRAINING_DAYS, between, day, raised, real_data, run, series
+from tests.support import TRAINING_DAYS, as_first_release, between, day, raised, real_data, run, series
 
 BEARING = "gearbox_bearing_temp"
 ONSET = TRAINING_DAYS + 10
@@ -237,21 +237,21 @@ def test_retraining_on_a_fault_keeps_its_alarm_open(farm, bundle, overheated, me
     assert still.evidence["excess_k"] == pytest.approx(8, abs=1.5)
 
 
-@pytest.mark.parametrize("stood", [True, False])
-def test_so_does_retraining_in_the_restart_that_upgrades_the_first_release(farm, bundle, overheated, stood):
-    records, retrained = overheated
+@pytest.mark.parametrize(
+    ("stood", "learnt", "ends"), [(False, True, 58), (True, True, 58), (True, True, 40), (True, False, 40)]
+)
+def test_retraining_in_the_restart_that_upgrades_the_first_release_leaves_an_alarm_to_its_fault(
+    farm, bundle, overheated, stood, learnt, ends
+):
+    records = monitored(farm, max(ends, 47) + 17, heat(5, 8), heat(0, -8, onset=ONSET + ends))
     records = stopped(farm, records, ONSET + 35, ONSET + 47) if stood else records
     monitor = FarmMonitor(farm, bundle)
     (alarm,) = raised(monitor.add(between(records, 0, ONSET + 45)))
-    state = storage.decode("farm state", STATE_FORMAT, monitor.save(), "")
-    for entry in state["detectors"].values():
-        del entry["settings"]
-        entry["memory"]["arrays"] = {k: v for k, v in entry["memory"]["arrays"].items() if "probe" not in k}
-    monitor = FarmMonitor.restore(farm, retrained, storage.encode("farm state", STATE_FORMAT, state))
-    assert monitor.add(between(records, ONSET + 45)).alarms == []
-    (still,) = monitor.status().alarms
-    assert (still.alarm_id, "may have learnt this fault" in still.summary) == (alarm.alarm_id, stood)
-    assert states(monitor.add(repair(ONSET + 69))) == [("T02", "gearbox", "cleared")]
+    retrained = overheated[1] if learnt else replace(bundle, start=bundle.start - 1)
+    monitor = FarmMonitor.restore(farm, retrained, as_first_release(monitor.save()))
+    (cleared,) = monitor.add(between(records, ONSET + 45)).alarms
+    assert (cleared.alarm_id, cleared.state) == (alarm.alarm_id, "cleared")
+    assert to_seconds(cleared.time) > day(ONSET + ends + 7)
 
 
 def test_a_repair_reaches_a_detector_that_was_off(farm, bundle, overheated):

@@ -52,7 +52,7 @@ class Alarm(BaseModel):
     withheld: bool = False
     """Not raised so far, because an overheat alarm tells of its part."""
     held_since: int | None = None
-    """When models came that may have learnt its fault, with nothing to measure them against."""
+    """Unused, but part of state format 2."""
     confirmed: bool = False
     """Closed as a known fault. It is still followed, and tells nothing unless it worsens."""
     marks: Sizes = {}

@@ -1,6 +1,6 @@
 """Findings to alarms: one per turbine, category and component, with hysteresis and a lifecycle."""
 
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Container, Iterator
 
 import numpy as np
 
@@ -17,9 +17,6 @@ from rotorwatch.state.labelled import Labels, by_name
 _QUIET_BEFORE_CLEARING_S = {"condition": 7 * DAY_S, "performance": 2 * DAY_S, "data_quality": DAY_S}
 _ABANDONED_AFTER_S = 35 * DAY_S
 """A source that has not reported for this long is switched off, or its turbine is gone."""
-_HELD_UNTIL_SEEN_AFTER_S = 21 * DAY_S
-"""By then a source that supports a held alarm rests on the new models alone."""
-_HELD = " The new models may have learnt this fault, so it stays open until you log a repair or close it."
 
 _Key = tuple[str, Category, str]
 
@@ -97,11 +94,6 @@ class Policy:
                 alarm.mark()
             else:
                 del self.open[key]
-
-    def hold(self, needs_it: Callable[[Alarm], bool], now: int) -> None:
-        """These alarms do not clear by themselves until the new models have shown that they see them."""
-        for alarm in filter(needs_it, self.published()):
-            alarm.held_since = now
 
     def spares(self, verdict: Verdict) -> bool:
         alarm = self.open.get((verdict.turbine, verdict.category, verdict.component))
@@ -186,17 +178,12 @@ class Policy:
             # Time in which a source could not look does not count against its alarm.
             if now - alarm.quiet_since < quiet_s or any(one.raises for one in alarm.support.values()):
                 return None
-            if alarm.held_since is not None:
-                alarm.summary = alarm.summary.removesuffix(_HELD) + _HELD
-                return None
             summary = f"No longer seen, after {spoken(now - alarm.raised)}. Last report: {alarm.summary}"
             return alarm.change("cleared", now, summary) if self.open.pop(key).is_told else None
 
         alarm.quiet_since = None
         if restate:
             alarm.restate()
-            if now - (alarm.held_since or now) > _HELD_UNTIL_SEEN_AFTER_S:
-                alarm.held_since = None
         if alarm.withheld:
             return None
         if worse := alarm.critical and alarm.severity == "warning":

@@ -24,6 +24,8 @@ class Window:
     def __init__(self, farm: Farm, in_alarm: Callable[[Category, tuple[str, ...]], Flags]) -> None:
         self.farm = farm
         self.end = 0
+        self.trained_until = 0
+        """The end of the history behind the present models."""
         self.in_alarm = in_alarm
         """(turbine, component): where an alarm of this category is open."""
         self.memory = Memory(farm.labels)

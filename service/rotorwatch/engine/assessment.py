@@ -4,7 +4,6 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from rotorwatch.alarms.alarm import Alarm
 from rotorwatch.alarms.distrust import Distrust
 from rotorwatch.alarms.overheats import broken
 from rotorwatch.alarms.policy import Policy
@@ -126,21 +125,7 @@ class Assessment:
             self._cold_start.load(state["cold_start"], then)
         elif self._own_bundle:
             self._cold_start = None
-        fingerprint = self.bundle and self.bundle.fingerprint
-        if any("settings" not in one and one["bundle"] != fingerprint for one in state["detectors"].values()):
-            self.policy.hold(self._lacks_a_yardstick, self.window.end)
         self.detectors.load(state["detectors"], self.window)
-
-    def _lacks_a_yardstick(self, alarm: Alarm) -> bool:
-        """State of the first release shows the old models only by the last week's temperature residuals."""
-        if alarm.category == "data_quality" or alarm.turbine not in self.farm.turbine_index:
-            return False
-        if alarm.category == "performance":
-            return "cap_kw" not in alarm.evidence
-        week = self.window.residual.last()[self.farm.turbine_index[alarm.turbine]]
-        named = np.isin(self.farm.temperature_tags, alarm.signals)
-        shakes = any(one.instrument == "vibration" for one in alarm.support.values())
-        return shakes or bool(np.isnan(week[:, named]).all(0).any())
 
     def _close(self, verdict: Verdict) -> None:
         self.distrust.add(verdict)
@@ -153,6 +138,7 @@ class Assessment:
 
     def _use(self, bundle: Bundle | None) -> None:
         self.bundle, self.window.farm = bundle, bundle.as_trained(self.farm) if bundle else self.farm
+        self.window.trained_until = bundle.end if bundle else 0
         self.detectors = DetectorSet(self.window.farm, bundle)
 
     def _adopt(self, bundle: Bundle, days: int) -> None:

@@ -24,7 +24,7 @@ from tests.detectors.performance.support import (
     stop,
     trained,
 )
-from tests.support import between, raised, run, series
+from tests.support import as_first_release, between, raised, run, series
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 WIND = FARM.column["wind_speed"]
@@ -222,10 +222,11 @@ def test_retraining_keeps_an_open_alarm():
     assert still.evidence["lost_energy_kwh"] > 1.5 * alarm.evidence["lost_energy_kwh"]
 
 
-def test_retraining_on_a_loss_keeps_its_alarm_until_it_ends():
+@pytest.mark.parametrize("stored", [bytes, as_first_release])
+def test_retraining_on_a_loss_keeps_its_alarm_until_it_ends(stored):
     records, monitor = simulated(45, Fault("loss", "T02", 0, 35, 0.15)), FarmMonitor(FARM, trained())
     monitor.add(past := between(records, 0, TRAINED + 20))
-    monitor = FarmMonitor.restore(FARM, train(FARM, past), monitor.save())
+    monitor = FarmMonitor.restore(FARM, train(FARM, past), stored(monitor.save()))
     (cleared,) = monitor.add(between(records, TRAINED + 20)).alarms
     assert (cleared.state, cleared.time.timestamp() > after(35)) == ("cleared", True)
 

@@ -16,7 +16,7 @@ from rotorwatch.simulation.spectra import (
     simulate_with_spectra,
     with_sensors,
 )
-from tests.support import between, comparable, day, raised, series
+from tests.support import as_first_release, between, comparable, day, raised, run, series
 from tests.vibration import FARM, SENSOR, TRAINED_DAYS, future, monitored, past, scaled, sensor_farm, trained
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -207,3 +207,16 @@ def test_two_turbines_are_too_few():
 
 def test_a_farm_without_sensors_has_it_off():
     assert ruled_out(simulated_farm(3))["vibration"] == "no vibration sensors are configured"
+
+
+def test_training_on_a_fault_while_upgrading_the_first_release_keeps_its_alarm_until_it_ends():
+    faulty, mended = future(20, [BearingFault("T03", "main_bearing", TRAINED_DAYS - 60, 90)]), future(32)
+    monitor = FarmMonitor(ALONE, trained())
+    (alarm,) = raised(run(monitor, [*faulty[1], between(faulty[0], 0, TRAINED_DAYS + 10)]))
+    retrained = train(ALONE, *faulty)
+    monitor = FarmMonitor.restore(ALONE, retrained, as_first_release(monitor.save()))
+    monitor.add(between(faulty[0], TRAINED_DAYS + 10))
+    assert monitor.status().alarms[0].evidence["vibration_rise_db"] >= alarm.evidence["vibration_rise_db"]
+    later = [one for one in mended[1] if one.seconds >= day(TRAINED_DAYS + 20)]
+    (cleared,) = run(monitor, [*later, between(mended[0], TRAINED_DAYS + 20)]).alarms
+    assert (cleared.alarm_id, cleared.state) == (alarm.alarm_id, "cleared")

@@ -48,6 +48,11 @@ class Ledger:
         """(turbine, bin): how often each turbine has lately run in each wind."""
         return self._curve[:, 2]
 
+    @property
+    def recently_expected(self) -> Floats:
+        """Each turbine's expected load, summed over the same records."""
+        return np.asarray(self._curve[:, 1].sum(1))
+
     def details(self) -> Plain:
         months = list(self._notes.get("months", []))
         shown = slice(_MONTHS - len(months), None)

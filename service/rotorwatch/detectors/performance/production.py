@@ -19,7 +19,7 @@ from rotorwatch.detectors.performance.wording import (
 )
 from rotorwatch.detectors.status.log import Planned
 from rotorwatch.detectors.window import RECENT_HOURS, RECENT_SLOTS, Window
-from rotorwatch.domain.arrays import Flags, Floats, Plain
+from rotorwatch.domain.arrays import Flags, Floats, Plain, mean
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.events import Verdict
 from rotorwatch.domain.findings import Explanation, Finding
@@ -95,8 +95,8 @@ class Production(Detector):
         self._booked = episode.array("booked_hours", "turbine", fill=0)
         episode.array("raised", "turbine", fill=0, dtype=np.int64)  # unused, but part of state format 1
         curves = self.memory.under(repair="keep", retraining="adapt")
-        self._curves_kw = curves.array("curves_kw", "turbine", BINS, fill=self._trained_kw)
-        """Those by which the shortfalls have been measured."""
+        self._curves_kw = curves.array("curves_kw", "turbine", BINS)
+        """Those by which the shortfalls have been measured. Format 1 state lacks them."""
         repairs = self.memory.under(repair="adapt", retraining="keep")
         self._repaired = repairs.array("repaired", "turbine", fill=0, dtype=np.int64)
 
@@ -157,7 +157,9 @@ class Production(Detector):
         winds, rows = BIN_CENTRES_M_S * self._shortfalls.gain[:, None], np.arange(len(self._hours))[:, None]
         old, new = read_curve(self._curves_kw, winds, rows), self._trained_kw
         old, new = ((self._ledger.recent_winds * kw).sum(1) + 1e-9 for kw in (old, new))
-        self._shortfalls.retrained(old / new)
+        # The estimate errs by a few percent, which would pass for a loss on a healthy turbine.
+        estimate = np.where(self._shortfalls.since > 0, self._booked_over(new, window), 1)
+        self._shortfalls.retrained(np.where(np.isnan(old), estimate, old / new))
         self._curves_kw[:] = self._trained_kw
 
     def learning(self) -> Flags:
@@ -166,6 +168,17 @@ class Production(Detector):
     def details(self) -> Plain:
         ledger = self._ledger.details()
         return {**ledger, "reference_kw": self._trained_kw[:, : len(ledger["wind_m_s"])]}
+
+    def _booked_over(self, new_kw: Floats, window: Window) -> Floats:
+        """What the old curves lately expected, by the ledger, over what the new ones give in those winds."""
+        week = window.last(RECENT_HOURS)
+        seen = Conditions.of(self.farm, week.values, week.times)
+        # The ledger's figures are in the air of their time, for which the last week's stands.
+        in_air = mean(self._reference.expected(seen)[0], 1)
+        standard = mean(read_curve(self._trained_kw, seen.wind, np.arange(len(new_kw))[:, None]), 1)
+        to_kw = np.full(len(new_kw), self.farm.rated_power_kw, float)
+        np.divide(standard, in_air, out=to_kw, where=in_air > _LOWEST_JUDGED_LOAD)
+        return np.asarray((self._ledger.recently_expected * to_kw + 1e-9) / new_kw)
 
     def _conditions(self, window: Window, hours: int) -> tuple[Conditions, Floats, Floats]:
         period = window.last(hours)
@@ -210,6 +223,7 @@ class Production(Detector):
         return withdrawn
 
     def _close_day(self, window: Window) -> None:
+        self._curves_kw[:] = self._trained_kw
         shortfalls = self._shortfalls
         seen, expected, slope = self._conditions(window, 24)
         load, gap = seen.load, expected - np.maximum(seen.load, 0)

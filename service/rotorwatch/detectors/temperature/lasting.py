@@ -22,7 +22,7 @@ from rotorwatch.domain.events import Verdict
 from rotorwatch.domain.findings import HOLD_SCORE, Explanation
 from rotorwatch.domain.history import History
 from rotorwatch.domain.repairs import Repair
-from rotorwatch.domain.time import DAY_S, SLOTS_PER_DAY
+from rotorwatch.domain.time import DAY_S, SLOTS_PER_DAY, STEP_SLOTS
 from rotorwatch.models.temperature.baseline import CONDITIONS
 from rotorwatch.models.temperature.thermal import SEASONS_DAYS
 from rotorwatch.state.memory import Rolling
@@ -156,8 +156,7 @@ class LastingRise(Detector):
     def update(self, window: Window) -> None:
         normal, residuals = self._normal, window.results.read(Residuals)
         if self.memory.notes.pop("retrained", False):
-            normal.follow_new_model(residuals.shift - self._shift)
-            self._patterns.follow_new_model(self._components.alarmed(window))
+            self._follow_new_model(window, residuals)
         self._shift[:] = residuals.shift
         window.results.provide(normal)
         if window.end % DAY_S:
@@ -180,6 +179,14 @@ class LastingRise(Detector):
         if self.farm.condition.incremental_learning:
             self._familiarity.learn(self._ambient[:1])
         self._accept_steps_down(window, alarmed)
+
+    def _follow_new_model(self, window: Window, residuals: Residuals) -> None:
+        shift = residuals.shift - self._shift
+        # Format 1 state shows the old model only in the last week's residuals, and a stop leaves none.
+        unmeasured = (shift == 0) & np.isnan(residuals.first[:, :-STEP_SLOTS]).all(1)
+        by_training = self._normal.shift_by_training((window.end - window.trained_until) // DAY_S)
+        self._normal.follow_new_model(np.where(unmeasured, by_training, shift))
+        self._patterns.follow_new_model(self._components.alarmed(window))
 
     def _todays_ambient(self, window: Window) -> float:
         if "ambient_temperature" not in self.farm.column:

@@ -42,14 +42,19 @@ def fit_normal(farm: Farm, days: Floats, ambient: float | None) -> TrainedNormal
     comparison, usual = PeerExcess(farm), np.zeros(days[:, 0].shape, bool)
     own = np.stack([day - comparison.shared(day, usual) for day in days.swapaxes(0, 1)], 1)
     apart = np.stack([comparison.above_siblings(day) for day in own.swapaxes(0, 1)], 1)
-    days_since = np.isfinite(own)[:, ::-1].cumsum(1)[:, ::-1]
-    level = median(np.where(days_since <= _TRAINED_LEVEL_DAYS, own, np.nan), 1, SETTLING_DAYS)
+    level = _final_level(own)
     return TrainedNormal(level=level, noise=noise(own), sibling_noise=noise(apart), ambient=ambient)
+
+
+def _final_level(days: Floats) -> Floats:
+    """The median of the last days that are known."""
+    days_since = np.isfinite(days)[:, ::-1].cumsum(1)[:, ::-1]
+    return median(np.where(days_since <= _TRAINED_LEVEL_DAYS, days, np.nan), 1, SETTLING_DAYS)
 
 
 class Normal:
     def __init__(self, farm: Farm, memory: Memory, trained: TrainedNormal) -> None:
-        self._farm = farm
+        self._farm, self._trained_level = farm, trained.level
         self.comparison = PeerExcess(farm)
         self.baseline = Baseline(memory)
         known = np.isfinite(trained.level)
@@ -160,6 +165,15 @@ class Normal:
         self.unusual[where] = False
         for days in (self.excess, self.above_siblings, self._unlearnt_days):
             np.copyto(days.last(), np.nan, where=where[:, None])
+
+    def shift_by_training(self, days_ago: int) -> Floats:
+        """How far a new model moves the residuals, judged by where its training, which ended then, left them.
+
+        That level includes the excess of the time, which is not to become normal.
+        """
+        trained_on = np.arange(NOISE_DAYS, 0, -1)[:, None] > days_ago
+        excess = _final_level(np.where(trained_on, self.excess.last(), np.nan))
+        return or_zero(self._trained_level - excess - self.baseline.predict(self._conditions.last().mean(1)))
 
     def follow_new_model(self, shift: Floats) -> None:
         self.baseline.shift(shift, self._conditions.last().mean(1))

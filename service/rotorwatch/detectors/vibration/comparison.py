@@ -52,7 +52,8 @@ class SpectralComparison:
         self._own_sum, self._own_count = state("own_sum", BINS, fill=0), state("own_count", fill=0)
         self._replaced, self._serviced = state("replaced"), state("serviced")
         self._offset = state("offset", BINS, fill=trained.offset)
-        self._centre = state("centre", *trained.centre.shape, fill=trained.centre)
+        self._centre = state("centre", *trained.centre.shape)
+        """With `_offset`, what spectra have been measured against. Format 1 state lacks both."""
 
         component = self.sensor.component
         memory = memory.under(repair="reset", retraining="keep", verdict="adapt", component=component)
@@ -126,6 +127,7 @@ class SpectralComparison:
         new &= held & np.isfinite(self._trained.scale[:, 0])
         if not new.any():
             return
+        self._centre[:] = self._trained.centre
         # One verdict a window, so that a burst of spectra cannot raise an alarm by itself.
         chosen = np.where(new.any(1), np.where(new, self._taken, -np.inf).argmax(1), -1)
         offsets = self._offsets()
@@ -162,6 +164,7 @@ class SpectralComparison:
     def retrained(self) -> None:
         """A turbine in alarm keeps its own levels, since the new ones may have been fitted to the fault."""
         trained, own = self._trained, self._offsets() + mean(self._centre - self._trained.centre, 1)
+        own = np.where(np.isnan(own), self._offsets_by_last_verdict(), own)
         self._offset[:], self._centre[:] = trained.offset, trained.centre
         superseded = np.isfinite(trained.offset[:, 0]) & ~(self._replaced >= trained.end)
         self._replaced[superseded], self._own_sum[superseded], self._own_count[superseded] = np.nan, 0, 0
@@ -183,6 +186,13 @@ class SpectralComparison:
         learnt = self._own_sum / np.where(count >= FEWEST_SPECTRA, count, np.nan)
         own = np.where(np.isnan(self._offset) | np.isfinite(self._replaced[:, None]), learnt, self._offset)
         return np.asarray(own + self._accepted_db)
+
+    def _offsets_by_last_verdict(self) -> Floats:
+        """Those with which each turbine's latest spectrum gives the rise that it was found to have."""
+        latest = or_zero(self._taken).argmax(1)
+        levels = self._levels_db[np.arange(len(latest)), latest] - self._trained.centre[latest]
+        peers_db = or_zero(median(levels - self._trained.offset, 0))[_NEIGHBOURS].max(1, initial=0)
+        return np.asarray(levels - peers_db - self._rises_db[:, -1])
 
     def _judge(self, turbines: Ints, interval: int, change_db: Floats) -> None:
         scale, taken = self._trained.scale[interval], self._taken[:, interval]
