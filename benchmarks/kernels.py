@@ -13,9 +13,10 @@ from numba.core.dispatcher import Dispatcher
 from rotorwatch.analysis.replay import replay
 from rotorwatch.cli._console import print_table
 from rotorwatch.detectors import sensors
-from rotorwatch.detectors.behaviour import level_model, levels, load_sums, overall, regimes
-from rotorwatch.detectors.performance import caps
+from rotorwatch.detectors.behaviour import drift_curves, level_model, levels, load_sums, overall, regimes
+from rotorwatch.detectors.performance import caps, ledger, neighbours, shortfalls, standstill
 from rotorwatch.detectors.temperature import expected, ranks, theta
+from rotorwatch.domain.arrays import median
 from rotorwatch.engine.training import train
 from rotorwatch.models.temperature import drivers, thermal
 from rotorwatch.screening import ambient, cross_check, screen
@@ -29,6 +30,11 @@ MODULES = (
     overall,
     regimes,
     caps,
+    ledger,
+    drift_curves,
+    neighbours,
+    shortfalls,
+    standstill,
     expected,
     ranks,
     theta,
@@ -39,6 +45,7 @@ MODULES = (
     cross_check,
 )
 INNER = (
+    "_pair",
     "_place",
     "_rank",
     "_add",
@@ -150,7 +157,51 @@ def standardise_targets(series, targets, expected, bins, centre, sigma):
     series[..., targets] = residuals / sigma[bins]
 
 
+def may_stand_in_wind(power, wind, idle_kw, calm_m_s):
+    wind = wind[((power > idle_kw).sum(1, keepdims=True) < 3) & (power <= idle_kw)]
+    return not ((wind > 0) & (wind <= calm_m_s)).all()
+
+
+def compare_neighbours(load, expected, sector, judged, levels, chosen, speed_up, trust):
+    own = np.where(judged, load, np.nan)
+    offered = np.full((2, len(load) + 1, load.shape[1]), np.nan, np.float32)
+    offered[0, :-1] = np.where(np.isnan(levels)[:, None], np.nan, own)
+    offered[1, :-1] = (own - expected * (1 + levels[:, None])) / (expected + 0.1)
+    others, surplus = offered[:, chosen]
+    weather = median(surplus, 1)
+    shifted = expected + np.where(np.isfinite(weather), weather, 0) * (expected + 0.1)
+    ratio, headroom = neighbours._pair.py_func(own[:, None], others)
+    ratio = np.fmin(np.fmax(ratio - speed_up.take(sector, 2) * headroom, -0.7), 0.7)
+    weight = trust.take(sector, 2) * np.fmin(np.fmax(1 - headroom, 0), 0.6)
+    return np.where(judged, np.maximum(shifted, expected / 4), 0), (ratio * weight).sum(1), weight.sum(1)
+
+
+def compare_spans(ratios, weights, noise, level, since, prior_days, floor):
+    counts, sums = weights.cumsum(1), (weights * ratios).cumsum(1)
+    weight, total = counts[:, :45] + 1e-9, sums[:, :45]
+    prior = prior_days[:, None, None] * np.maximum(1 - (counts[:, -1:] - weight) / 40, 0)
+    earlier = counts[:, -1:] - weight + prior
+    baseline = (sums[:, -1:] - total + prior * level[:, None]) / earlier
+    baseline[..., 0] = np.maximum(baseline[..., 0], floor[:, None])
+    baseline = np.where(since[:, None, None] > 0, level[:, None], baseline)
+    variance = np.where(earlier < 7, np.inf, noise[:, None, :2] ** 2 * (1 / weight + 1 / earlier + 0.0625))
+    alone, lonely = weight[..., 1] < 0.3 * weight[..., 0], noise[:, 2:] ** 2 * (1 / weight[..., 0] + 0.25)
+    sigma = np.sqrt(np.where(alone, np.maximum(lonely, variance[..., 0]), variance[..., 0]))
+    return baseline, (baseline - total / weight) / (1 + baseline), weight[..., 0], sigma
+
+
+def bin_sums(bins, x, y, counted):
+    counted = counted & ~np.isnan(x + y)
+    cells = (bins + ledger.BINS * np.arange(len(bins))[:, None])[counted]
+    sums = [np.bincount(cells, each, len(bins) * ledger.BINS) for each in (None, x[counted], y[counted])]
+    return np.array(sums, float).reshape(3, len(bins), -1).swapaxes(0, 1)
+
+
 IN_NUMPY = {
+    standstill._may_stand_in_wind: may_stand_in_wind,
+    neighbours._compare: compare_neighbours,
+    shortfalls._compare_spans: compare_spans,
+    ledger.bin_sums: bin_sums,
     level_model._standardise: standardise_targets,
     regimes.assign: assign,
     regimes.judge: judge,

@@ -4,12 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rotorwatch.detectors.behaviour.drift import Drift, DriftModel
-from rotorwatch.detectors.behaviour.drift_curves import Periods, bin_sums, curve_gap
+from rotorwatch.detectors.behaviour.drift_curves import Periods, curve_gap
 from rotorwatch.detectors.window import Window
 from rotorwatch.domain.history import History
 from rotorwatch.domain.time import iso
 from rotorwatch.engine.training import train
-from rotorwatch.models.power.bins import wind_bin
+from rotorwatch.models.power.bins import bin_sums, wind_bin
 from rotorwatch.simulation.farm import Fault
 from rotorwatch.state.memory import Memory
 from tests.detectors.behaviour.support import healthy_records, monitored, with_only, with_roles

@@ -6,7 +6,7 @@ import numpy as np
 
 from rotorwatch.detectors.base import Detector
 from rotorwatch.detectors.behaviour.common import columns_named, evidence, turbine_groups
-from rotorwatch.detectors.behaviour.drift_curves import SUMS, Periods, bin_sums, curve_gap
+from rotorwatch.detectors.behaviour.drift_curves import SUMS, Periods, curve_gap
 from rotorwatch.detectors.window import Window
 from rotorwatch.domain.arrays import Flags, Floats, Plain, median
 from rotorwatch.domain.config import Farm
@@ -14,7 +14,7 @@ from rotorwatch.domain.errors import SwitchedOff
 from rotorwatch.domain.findings import Explanation
 from rotorwatch.domain.history import History
 from rotorwatch.domain.time import DAY_S, SLOTS_PER_DAY
-from rotorwatch.models.power.bins import wind_bin
+from rotorwatch.models.power.bins import bin_sums, wind_bin
 from rotorwatch.state.labelled import Model, axes
 from rotorwatch.state.memory import Memory
 

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.polynomial.polynomial import polyvander
 
 from rotorwatch.detectors.behaviour.common import month_number, turbine_groups
-from rotorwatch.domain.arrays import Flags, Floats, Ints
+from rotorwatch.domain.arrays import Flags, Floats
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.time import DAY_S, SLOTS_PER_DAY
-from rotorwatch.models.power.bins import BINS, wind_bin
+from rotorwatch.models.power.bins import BINS, bin_sums, wind_bin
 from rotorwatch.state.memory import Memory
 
 SUMS = 3, BINS
@@ -20,14 +20,6 @@ _TWO_WEEKS_S = 14 * DAY_S
 _A_MONDAY = 4 * DAY_S
 _MIDPOINT_POWERS = polyvander(np.linspace(-0.99, 0.99, 100), _DEGREE).T
 """The curves are compared at the middles of 100 equal parts of their range, which is scaled to ±1."""
-
-
-def bin_sums(bins: Ints, x: Floats, y: Floats, counted: Flags) -> Floats:
-    """(turbine, *SUMS) from (turbine, slot)."""
-    counted = counted & ~np.isnan(x + y)
-    cells = (bins + BINS * np.arange(len(bins))[:, None])[counted]
-    sums = [np.bincount(cells, each, len(bins) * BINS) for each in (None, x[counted], y[counted])]
-    return np.array(sums, float).reshape(3, -1, BINS).swapaxes(0, 1)
 
 
 def curve_gap(present: Floats, reference: Floats) -> tuple[Floats, Floats]:

@@ -28,18 +28,18 @@ _BITES_FROM_SHARE = 0.85
 
 @compiled
 def _count_resting(
-    power: Floats, rated_kw: float, told: Flags, first: Ints, tops: Floats, counts: Ints
+    power: Floats, rated_kw: float, told: Flags, repaired: Ints, now: int, tops: Floats, counts: Ints
 ) -> int:
     """Each turbine's highest load in the last window, and the records on it since it was last exceeded."""
     slots, most = power.shape[1], 0
     for turbine in range(len(power)):
-        top, count = 0.0, 0
-        for slot in range(max(slots - STEP_SLOTS, first[turbine]), slots):
+        top, count, first = 0.0, 0, max(slots + (repaired[turbine] - now) // SLOT_S, 0)
+        for slot in range(max(slots - STEP_SLOTS, first), slots):
             if not told[turbine, slot] and power[turbine, slot] / rated_kw > top:
                 top = power[turbine, slot] / rated_kw
         if _LOWEST_LOAD < top < _HIGHEST_LOAD:
             tolerance = _FLAT_LOAD + _FLAT_SHARE * top
-            for slot in range(slots - 1, max(first[turbine], 0) - 1, -1):
+            for slot in range(slots - 1, first - 1, -1):
                 gap = power[turbine, slot] / rated_kw - top
                 if gap > tolerance:
                     break
@@ -80,9 +80,9 @@ class Caps:
     def accept(self, turbine: int) -> None:
         self.excused[turbine], self._grace[turbine] = self.since[turbine] > 0, 0
 
-    def worth_a_look(self, power: Floats, told: Flags, first: Ints) -> bool:
-        """The quick test of every window. Curtailed records, and those before slot `first`, do not count."""
-        most = _count_resting(power, self._rated_kw, told, first, self._tops, self._counts)
+    def worth_a_look(self, power: Floats, told: Flags, repaired: Ints, now: int) -> bool:
+        """The quick test of every window. Curtailed records, and those before a repair, do not count."""
+        most = _count_resting(power, self._rated_kw, told, repaired, now, self._tops, self._counts)
         return most >= self._fewest or bool(np.count_nonzero(self.since))
 
     def update(self, load: Floats, expected: Floats, known_loss: Floats, now: int) -> Flags:

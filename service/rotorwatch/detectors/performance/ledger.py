@@ -5,7 +5,7 @@ import numpy as np
 from rotorwatch.domain.arrays import Flags, Floats, Plain
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.time import SLOTS_PER_HOUR, to_datetime
-from rotorwatch.models.power.bins import BIN_CENTRES_M_S, BINS, FEWEST_PER_BIN, wind_bin
+from rotorwatch.models.power.bins import BIN_CENTRES_M_S, BINS, FEWEST_PER_BIN, bin_sums, wind_bin
 from rotorwatch.state.memory import Memory
 
 CAUSES = ("underperformance", "curtailment", "icing", "stops")
@@ -22,13 +22,13 @@ class Ledger:
         self._energy = memory.rolling("monthly_energy", _MONTHS, 1 + len(CAUSES), fill=0, dtype=np.float64)
         self._bins = memory.rolling("monthly_bins", _MONTHS, 2, _SHOWN_BINS, fill=0)
         self._curve = memory.array("recent_curve", "turbine", 3, BINS, fill=0)
-        self._offsets = np.arange(len(farm.turbines))[:, None] * BINS
+        """The fading sums of load and of expected load, and the count."""
 
     def book(
         self, day_start: int, lost_kwh: Floats, wind: Floats, load: Floats, expected: Floats, running: Flags
     ) -> None:
         months = self._notes.setdefault("months", [])
-        month = f"{to_datetime(day_start):%Y-%m}"
+        month = to_datetime(day_start).isoformat()[:7]
         if months[-1:] != [month]:
             months[:] = [*months, month][-_MONTHS:]
             for table in (self._energy, self._bins):
@@ -36,9 +36,7 @@ class Ledger:
         energy = self._energy.last(1)[:, 0]
         energy[:, 0] += np.fmax(load, 0).sum(1) * (self._rated_kw / SLOTS_PER_HOUR)
         energy[:, 1:] += np.fmax(lost_kwh, 0)
-        cells, size = (self._offsets + wind_bin(wind))[running], len(load) * BINS
-        sums = np.array([np.bincount(cells, each, size) for each in (load[running], expected[running], None)])
-        sums = sums.reshape(3, -1, BINS).swapaxes(0, 1)
+        sums = bin_sums(wind_bin(wind), load, expected, running).take((1, 2, 0), 1)
         self._bins.last(1)[:, 0] += sums[:, :2, :_SHOWN_BINS]
         self._curve *= _CURVE_KEPT_PER_DAY
         self._curve += sums

@@ -6,9 +6,17 @@ import numpy as np
 
 from rotorwatch.detectors.base import Detector
 from rotorwatch.detectors.performance.caps import LOSS, Caps
+from rotorwatch.detectors.performance.days import (
+    LEAST_WEIGHT,
+    WEIGHTS,
+    DailyLevels,
+    Day,
+    fit_levels,
+    summarise,
+)
 from rotorwatch.detectors.performance.ledger import CAUSES, Ledger
 from rotorwatch.detectors.performance.neighbours import NeighbourModel, Neighbours, fit_neighbours
-from rotorwatch.detectors.performance.shortfalls import DailyLevels, Day, Shortfalls, fit_levels, summarise
+from rotorwatch.detectors.performance.shortfalls import Shortfalls
 from rotorwatch.detectors.performance.standstill import Standstills
 from rotorwatch.detectors.performance.wording import (
     WAS_SHARED,
@@ -25,7 +33,7 @@ from rotorwatch.domain.events import Verdict
 from rotorwatch.domain.findings import Explanation, Finding
 from rotorwatch.domain.history import History
 from rotorwatch.domain.repairs import Repair
-from rotorwatch.domain.time import DAY_S, SLOT_S, SLOTS_PER_DAY, SLOTS_PER_HOUR, STEP_HOURS, STEP_SLOTS
+from rotorwatch.domain.time import DAY_S, SLOTS_PER_DAY, SLOTS_PER_HOUR, STEP_HOURS, STEP_SLOTS
 from rotorwatch.models.power.bins import BIN_CENTRES_M_S, BINS, read_curve
 from rotorwatch.models.power.conditions import Conditions, stops
 from rotorwatch.models.power.curves import PowerCurves, fit_curves, training_sample
@@ -121,9 +129,12 @@ class Production(Detector):
         self._curtailed.append(window.last(STEP_HOURS).curtailed)
         self._capped.extend(STEP_SLOTS)
         self._standstills.update(window)
-        was_faulty = self._caps.faulty
-        caps = self._watch_caps(window)
-        withdrawn = self._withdraw(window, was_faulty) if caps or self._shortfalls.since.any() else {}
+        power, withdrawn = window.role("power", RECENT_HOURS), {}
+        caps = self._caps.worth_a_look(power, self._curtailed.last(), self._repaired, window.end)
+        if caps or np.count_nonzero(self._shortfalls.since):
+            was_faulty = self._caps.faulty
+            caps = caps and self._watch_caps(window)
+            withdrawn = self._withdraw(window, was_faulty)
         if window.end % DAY_S == 0:
             self._close_day(window)
         elif not (caps or withdrawn):
@@ -187,9 +198,6 @@ class Production(Detector):
 
     def _watch_caps(self, window: Window) -> bool:
         """Returns whether a cap is open, or was until now."""
-        first = (self._repaired - (window.end - RECENT_SLOTS * SLOT_S)) // SLOT_S
-        if not self._caps.worth_a_look(window.role("power", RECENT_HOURS), self._curtailed.last(), first):
-            return False
         had_caps = self._caps.since.any()
         seen, expected, _ = self._conditions(window, RECENT_HOURS)
         load = np.where(self._curtailed.last() | (seen.times < self._repaired[:, None]), np.nan, seen.load)
@@ -234,7 +242,7 @@ class Production(Detector):
         free = running & ~self._capped.last(SLOTS_PER_DAY) & _comparable(seen, expected, self._reference)
         icy = free & seen.icy
         judged = free & ~icy & (seen.times >= self._repaired[:, None])
-        compared = self._neighbours.compare(load, expected, seen.direction, judged, shortfalls.as_peers())
+        compared = self._neighbours.compare(load, expected, seen.direction, judged, shortfalls.as_peer)
         day = summarise(load, compared, slope, np.where(icy, expected, 0))[:, 0]
         plain = np.where(judged, expected, 0).sum(1) / SLOTS_PER_HOUR
         weather = (1 + day[:, Day.OWN_RATIO]) * (day[:, Day.HOURS] - plain) / np.maximum(plain, 1e-9)
@@ -257,7 +265,7 @@ class Production(Detector):
         self._ledger.book(window.end - DAY_S, lost, seen.wind, load, expected, running)
 
         actual = day[:, Day.HOURS] * (1 + day[:, Day.OWN_RATIO])
-        enough = np.where(day[:, Day.OWN_WEIGHT : Day.PEER_WEIGHT + 1] > 0.2, 1, np.nan)
+        enough = np.where(day[:, WEIGHTS] > LEAST_WEIGHT, 1, np.nan)
         window.publish("power_curve_ratio", actual / ((actual + gaps[:, 3]) * enough[:, 0]))
         window.publish("peer_power_ratio", (1 + day[:, Day.PEER_RATIO]) * enough[:, 1])
 
@@ -267,7 +275,7 @@ class Production(Detector):
             return explain_anemometer(self.farm, float(shortfalls.drift[turbine]))
 
         drift, surplus = np.abs(shortfalls.drift) / self.anemometer_drift_share, shortfalls.surplus > 0
-        score = np.column_stack([drift, surplus])
+        score = np.array([drift, surplus]).T
         window.report(Finding("anemometer", "data_quality", ("wind_speed", "power"), score, explain))
 
     def _report(self, window: Window, withdrawn: dict[int, str]) -> None:

@@ -104,10 +104,10 @@ class RootCause(Detector):
 
     def update(self, window: Window) -> None:
         if window.end % DAY_S == 0:
-            error = np.abs(self._error(window.values(24)))
-            counted = window.last(24).usable & np.isfinite(error)
-            count = counted.sum(1)
-            anomalous = (counted & (error > self._limit)).sum(1)
+            usable = window.last(24).usable
+            error = np.full(usable.shape, np.nan)
+            error[usable] = np.abs(self._error(window.values(24)[usable]))
+            count, anomalous = np.isfinite(error).sum(1), (error > self._limit).sum(1)
             window.publish("anomalous_share", anomalous / np.where(count >= _FEWEST_RECORDS, count, np.nan))
         if (losses := window.results.find(Losses)) is None:
             return
@@ -128,7 +128,7 @@ class RootCause(Detector):
     def _error(self, values: Floats) -> Floats:
         """Measured minus predicted load; unknown if an input has been taken out of the configuration."""
         load = values[..., self.farm.column["power"]] / self.farm.rated_power_kw
-        return load - (self._network.predict(values[..., self._inputs]) if self._inputs else np.nan)
+        return load - (self._network.predict(values.take(self._inputs, -1)) if self._inputs else np.nan)
 
     def _explain(self, window: Window, turbine: int, loss: Loss) -> tuple[Explanation | None, bool]:
         values = (period := window.last(RECENT_HOURS)).values

@@ -5,7 +5,7 @@ import numpy as np
 from rotorwatch.detectors.performance.wording import explain_standstill
 from rotorwatch.detectors.status.log import Planned
 from rotorwatch.detectors.window import Window
-from rotorwatch.domain.arrays import Floats, Plain, median
+from rotorwatch.domain.arrays import Floats, Plain, compiled, median
 from rotorwatch.domain.config import STANDSTILL, Farm
 from rotorwatch.domain.events import Verdict
 from rotorwatch.domain.findings import Explanation, Finding
@@ -76,9 +76,19 @@ class Standstills:
 
     def _worth_judging(self, window: Window) -> bool:
         """In most windows every turbine runs, or there is no wind to stand in."""
-        if self._since.any() or window.in_alarm("performance", (STANDSTILL,)).any():
+        if np.count_nonzero(self._since) or np.count_nonzero(window.in_alarm("performance", (STANDSTILL,))):
             return True
-        load = window.role("power", STEP_HOURS) / self._farm.rated_power_kw
-        stands = (load > IDLE_LOAD).sum(1, keepdims=True) < _RUNNING_SLOTS
-        wind = window.role("wind_speed", STEP_HOURS)[stands & (load <= IDLE_LOAD)]
-        return not ((wind > 0) & (wind <= self._calm_m_s)).all()
+        power, wind = window.role("power", STEP_HOURS), window.role("wind_speed", STEP_HOURS)
+        return _may_stand_in_wind(power, wind, IDLE_LOAD * self._farm.rated_power_kw, self._calm_m_s)
+
+
+@compiled
+def _may_stand_in_wind(power: Floats, wind: Floats, idle_kw: float, calm_m_s: float) -> bool:
+    for turbine in range(len(power)):
+        running, windy = 0, False
+        for slot in range(power.shape[1]):
+            running += power[turbine, slot] > idle_kw
+            windy |= power[turbine, slot] <= idle_kw and not 0 < wind[turbine, slot] <= calm_m_s
+        if windy and running < _RUNNING_SLOTS:
+            return True
+    return False

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rotorwatch.domain.arrays import Floats, Ints
+from rotorwatch.domain.arrays import Flags, Floats, Ints, compiled
 
 BIN_M_S = 0.5
 BINS = 71
@@ -43,6 +43,19 @@ def season(seconds: Ints) -> Ints:
     """0 is December to February, 1 March to May, and so on."""
     months = np.asarray(seconds).astype("datetime64[s]").astype("datetime64[M]").astype(np.intp)
     return (months + 1) % 12 // 3
+
+
+@compiled
+def bin_sums(bins: Ints, x: Floats, y: Floats, counted: Flags) -> Floats:
+    """From (turbine, slot) to (turbine, 3, bin): the records that have both, and their sums of x and of y."""
+    sums = np.zeros((len(bins), 3, BINS))
+    for turbine in range(len(bins)):
+        for slot, at in enumerate(bins[turbine]):
+            if counted[turbine, slot] and not np.isnan(x[turbine, slot] + y[turbine, slot]):
+                sums[turbine, 0, at] += 1
+                sums[turbine, 1, at] += x[turbine, slot]
+                sums[turbine, 2, at] += y[turbine, slot]
+    return sums
 
 
 def bin_means(wind: Floats, values: Floats, fewest: int = FEWEST_PER_BIN) -> Floats:

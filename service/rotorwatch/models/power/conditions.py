@@ -79,7 +79,7 @@ def stops(load: Floats, expected: Floats) -> Flags:
 
 
 def _beside(flags: Flags) -> Flags:
-    near = np.zeros_like(flags)
+    near = np.zeros(flags.shape, bool)
     near[:, 1:] = flags[:, :-1]
     near[:, :-1] |= flags[:, 1:]
     return near
