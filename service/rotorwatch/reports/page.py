@@ -1,12 +1,14 @@
 """Render a template into one self-contained page. Everything but `Markup` is escaped."""
 
 from base64 import b64encode
+from contextlib import suppress
 from datetime import datetime
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+import jinja2
+from jinja2.bccache import Bucket
 from markupsafe import Markup
 
 from rotorwatch.domain.time import spoken, to_datetime
@@ -16,6 +18,7 @@ from rotorwatch.reports.charts.axes import figure
 REFRESH_HEADER = "Rotorwatch-Refresh"
 """Sent by page.js, which then uses only the parts that are marked `data-live`."""
 _TEMPLATES = Path(__file__).parent / "templates"
+_BYTECODE = Path(__file__).parent / "__pycache__"
 
 
 def render(template: str, **context: object) -> str:
@@ -46,12 +49,26 @@ def _read(name: str) -> str:
     return (_TEMPLATES / name).read_text("utf-8")
 
 
+class _CompiledTemplates(jinja2.FileSystemBytecodeCache):
+    """Kept beside Python's own bytecode, if that can be written. Compiling them takes 0.1 s."""
+
+    def __init__(self, directory: Path) -> None:
+        # Jinja notices a changed template, but not a change of its options here, or of itself.
+        versions = "-".join(str(Path(file).stat().st_mtime_ns) for file in (__file__, jinja2.__file__))
+        super().__init__(str(directory), f"template-%s-{versions}.cache")
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):
+            super().dump_bytecode(bucket)
+
+
 @cache
-def _environment() -> Environment:
-    environment = Environment(
-        loader=FileSystemLoader(_TEMPLATES),
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_TEMPLATES),
+        bytecode_cache=_CompiledTemplates(_BYTECODE),
         autoescape=True,
-        undefined=StrictUndefined,
+        undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
         auto_reload=False,
