@@ -81,14 +81,14 @@ def index_table(farm: Farm, indices: Iterable[Index]) -> pl.DataFrame:
     frames = [_INDEX_SCHEMA.to_frame()]
     for (name, signals), windows in series.items():
         values = np.array([index.values for index in windows])
-        window, turbine, signal = places = np.nonzero(np.isfinite(values))
+        window, turbine, signal = np.nonzero(known := np.isfinite(values))
         frame = pl.select(
             farm=pl.repeat(farm.name, len(window)),
             turbine=pl.Series(farm.turbines).gather(turbine),
-            time=pl.Series(np.array([index.time for index in windows])[window] * 1000),
+            time=pl.Series(np.array([1000 * index.time for index in windows])[window]),
             signal=pl.Series(signals, dtype=pl.String).gather(signal),
             index=pl.repeat(name, len(window)),
-            value=pl.Series(values[places]),
+            value=pl.Series(values[known]),
         )
         frames.append(frame.cast(_INDEX_SCHEMA))
     return pl.concat(frames)

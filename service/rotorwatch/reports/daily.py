@@ -33,11 +33,13 @@ class Daily:
 
     def __init__(self, turbines: int, indices: Iterable[Index]) -> None:
         self._turbines = turbines
-        self._windows: dict[str, list[Index]] = {}
+        self._windows: dict[str, dict[tuple[str, ...], list[Index]]] = {}
+        """By name, and then by signals, which can change."""
         self._tables: dict[str, DailyTable] = {}
+        ends = set()
         for index in indices:
-            self._windows.setdefault(index.name, []).append(index)
-        ends = [index.time for windows in self._windows.values() for index in windows]
+            self._windows.setdefault(index.name, {}).setdefault(index.signals, []).append(index)
+            ends.add(index.time)
         first, last = ((min(ends) - 1) // DAY_S, (max(ends) - 1) // DAY_S) if ends else (0, -1)
         self.start, self.end = first * DAY_S, (last + 1) * DAY_S
         self.times: Ints = np.arange(self.start, self.end, DAY_S)
@@ -52,7 +54,7 @@ class Daily:
     def __getitem__(self, name: str) -> DailyTable:
         """An index that was never published has no signals."""
         if name not in self._tables:
-            self._tables[name] = self._table(self._windows.get(name, []))
+            self._tables[name] = self._table(self._windows.get(name, {}))
         return self._tables[name]
 
     @cached_property
@@ -71,19 +73,15 @@ class Daily:
     def monthly_means(self, values: Floats) -> Floats:
         return np.stack([mean(values[..., days], -1) for days in self.months.values()], -1)
 
-    def _table(self, windows: list[Index]) -> DailyTable:
-        alike: dict[tuple[str, ...], list[Index]] = {}
-        for index in windows:
-            alike.setdefault(index.signals, []).append(index)
+    def _table(self, alike: dict[tuple[str, ...], list[Index]]) -> DailyTable:
         signals = tuple(dict.fromkeys(signal for group in alike for signal in group))
         total, count = np.zeros((2, self._turbines, len(signals), len(self.times)), np.float32)
         for own, group in alike.items():
             group.sort(key=lambda index: index.time)
             values = np.array([index.values for index in group])
             known = np.isfinite(values)
-            days, firsts = np.unique(
-                [(one.time - 1 - self.start) // DAY_S for one in group], return_index=True
-            )
+            ends = np.array([index.time for index in group])
+            days, firsts = np.unique((ends - 1 - self.start) // DAY_S, return_index=True)
             places = slice(None), np.array([signals.index(signal) for signal in own], int)[:, None], days
             total[places] += np.moveaxis(np.add.reduceat(np.where(known, values, 0), firsts), 0, -1)
             count[places] += np.moveaxis(np.add.reduceat(known, firsts, dtype=np.float32), 0, -1)

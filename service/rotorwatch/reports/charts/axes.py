@@ -88,7 +88,7 @@ class Ruler:
     def grid(self, values: ArrayLike) -> Floats:
         """NaN stays NaN; what lies far outside is drawn nearer, still out of sight."""
         steps = (self.axis.straighten(values) - self.low) / self.step
-        return np.asarray(np.rint(np.clip(steps, -100 * self.size, 100 * self.size)))
+        return np.asarray(np.rint(steps.clip(-100 * self.size, 100 * self.size)))
 
     def exceeded_by(self, steps: Floats) -> bool:
         return bool(((steps < 0) | (steps > self.size + 1)).any())

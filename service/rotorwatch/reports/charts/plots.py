@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from math import isfinite
 from typing import Literal
 
 import numpy as np
@@ -159,9 +161,12 @@ def periods(title: str, rows: Mapping[str, Sequence[Band]], x: Axis, *, note: st
 def _path(x: Floats, y: Floats, joined: bool) -> str:
     """Relative moves, which are short. `h0` makes a point visible that no line reaches."""
     known = np.flatnonzero(np.isfinite(x + y))
-    moves = np.diff(np.column_stack([x[known], y[known]]).astype(int), axis=0, prepend=0)
-    starts = np.diff(known, prepend=-2) > 1 if joined else np.ones(len(known), bool)
-    template = "".join(np.where(starts, "m%d %dh0l", " %d %d").tolist())
+    if not len(known):
+        return ""
+    moves = np.column_stack([x[known], y[known]]).astype(int)
+    moves[1:] -= moves[:-1]
+    starts = [0, *(np.flatnonzero(np.diff(known) > 1) + 1).tolist()] if joined else range(len(known))
+    template = "".join("m%d %dh0l" + " %d %d" * (end - at - 1) for at, end in pairwise([*starts, len(known)]))
     return (template % tuple(moves.ravel().tolist())).replace("lm", "m").replace(" -", "-").rstrip("l")
 
 
@@ -173,8 +178,8 @@ def _strokes(x: Ruler, y: Ruler, lines: ArrayLike, tone: str) -> str:
 
 
 def _box(x: Ruler, y: Ruler, along: tuple[float, float], up: tuple[float, float], tone: str, tip: str) -> str:
-    (left, right), (low, high) = x.grid(along), y.grid(up)
-    if not np.isfinite(left + right + low + high):
+    (left, right), (low, high) = x.grid(along).tolist(), y.grid(up).tolist()
+    if not isfinite(left + right + low + high):
         return ""
     return (
         f'<path class="block {escape(tone)}" data-tip="{escape(tip.strip())}" '
