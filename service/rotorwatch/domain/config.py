@@ -1,17 +1,16 @@
 """The configuration file: farms, their signals, and the service's settings."""
 
-from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
 from math import inf
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field, StringConstraints, ValidationError, field_validator, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from rotorwatch.domain.arrays import Plain
 from rotorwatch.domain.errors import UserError
-from rotorwatch.domain.settings.base import Section, unknown
+from rotorwatch.domain.settings.base import Name, Section, refuse_repeats, refuse_unknown, unknown
 from rotorwatch.domain.settings.behaviour import BehaviourSettings
 from rotorwatch.domain.settings.clocks import Clock, ZoneName
 from rotorwatch.domain.settings.condition import ConditionSettings
@@ -30,7 +29,6 @@ from rotorwatch.domain.yaml_file import explain as explain
 from rotorwatch.domain.yaml_file import explain_settings
 from rotorwatch.domain.yaml_file import read_yaml as read_yaml
 
-Name = Annotated[str, StringConstraints(min_length=1, max_length=200)]
 SENSITIVITIES = {"low": 0.75, "normal": 1.0, "high": 1.3}
 COOLING, STANDSTILL = "cooling", "standstill"
 """What alarms name as their component when several overheat at once, and when the turbine stands."""
@@ -64,6 +62,7 @@ class Farm(Section):
     turbines: tuple[Name, ...] = Field(min_length=1)
     aliases: dict[Name, tuple[Name, ...]] = {}
     simulated: bool = False
+    """Set by `rotorwatch simulate`, so that results say what they rest on."""
     timezone: ZoneName = "UTC"
     message_times: Literal["utc", "local"] = "utc"
     columns: Columns = Columns()
@@ -93,17 +92,14 @@ class Farm(Section):
     @classmethod
     def _named_sensitivity(cls, given: Any) -> Any:
         if isinstance(given, str) and given.isalpha():
-            if given not in SENSITIVITIES:
-                raise ValueError(unknown("sensitivity", given, SENSITIVITIES))
+            refuse_unknown("sensitivity", [given], SENSITIVITIES)
             return SENSITIVITIES[given]
         return given
 
     @field_validator("signals")
     @classmethod
     def _known_roles(cls, signals: dict[str, Signal]) -> dict[str, Signal]:
-        for role in signals:
-            if role not in ROLES:
-                raise ValueError(unknown("role", role, ROLES))
+        refuse_unknown("role", signals, ROLES)
         return signals
 
     @model_validator(mode="after")
@@ -111,29 +107,20 @@ class Farm(Section):
         if not self.tags:
             raise ValueError("list at least one tag under signals or temperatures")
         other_names = (alias for aliases in self.aliases.values() for alias in aliases)
-        for kind, names in (("turbine", (*self.turbines, *other_names)), ("tag", self.tags)):
-            for name, count in Counter(names).items():
-                if count > 1:
-                    raise ValueError(f"{kind} {name!r} is listed {count} times; keep one")
-        for name in self.aliases.keys() - set(self.turbines):
-            raise ValueError(f"aliases: {unknown('turbine', name, self.turbines)}")
-        for name in {name for clock in self.clocks for name in clock.turbines} - set(self.turbines):
-            raise ValueError(f"clocks: {unknown('turbine', name, self.turbines)}")
+        refuse_repeats("turbine", (*self.turbines, *other_names))
+        refuse_repeats("tag", self.tags)
+        refuse_unknown("turbine", self.aliases, self.turbines, "aliases")
+        for clock in self.clocks:
+            refuse_unknown("turbine", clock.turbines, self.turbines, "clocks")
         for signal, quantity in self.channels:
-            if signal.unit is not None and signal.unit not in quantity.units:
-                raise ValueError(f"{signal.tag}: {unknown('unit', signal.unit, quantity.units)}")
-        for name in self.component_kinds.keys() - self.temperatures.keys():
-            raise ValueError(f"component_kinds: {unknown('component', name, self.temperatures)}")
-        parts, known = (*self.temperatures, *self.temperature_tags), self.condition.known_offsets_k
-        for name in known.keys() - set(self.turbines):
-            raise ValueError(f"condition.known_offsets_k: {unknown('turbine', name, self.turbines)}")
-        listed = [
-            ("limits_c", self.condition.limits_c),
-            *(("known_offsets_k", own) for own in known.values()),
-        ]
-        for key, given in listed:
-            for name in given.keys() - set(parts):
-                raise ValueError(f"condition.{key}: {unknown('temperature or component', name, parts)}")
+            if signal.unit is not None:
+                refuse_unknown("unit", [signal.unit], quantity.units, signal.tag)
+        refuse_unknown("component", self.component_kinds, self.temperatures, "component_kinds")
+        parts, offsets = (*self.temperatures, *self.temperature_tags), self.condition.known_offsets_k
+        refuse_unknown("turbine", offsets, self.turbines, "condition.known_offsets_k")
+        refuse_unknown("temperature or component", self.condition.limits_c, parts, "condition.limits_c")
+        for own in offsets.values():
+            refuse_unknown("temperature or component", own, parts, "condition.known_offsets_k")
         return self
 
     def replace(self, **changes: Any) -> "Farm":
@@ -177,6 +164,11 @@ class Farm(Section):
         return (*self.signals, *(self.components[at] for at in self.temperature_component))
 
     @cached_property
+    def owner(self) -> dict[str, str]:
+        """The same by tag."""
+        return dict(zip(self.tags, self.owners, strict=True))
+
+    @cached_property
     def kinds(self) -> dict[str, str]:
         """For each temperature's tag, the kind of its component: as configured, or guessed from the names."""
         kinds = {}
@@ -199,8 +191,7 @@ class Farm(Section):
         return tuple(self._by_temperature(known.get(name, {}), 0.0) for name in self.turbines)
 
     def _by_temperature(self, given: dict[str, float], default: float) -> tuple[float, ...]:
-        pairs = zip(self.temperature_tags, self.owners[self.temperature_columns], strict=True)
-        return tuple(given.get(tag, given.get(component, default)) for tag, component in pairs)
+        return tuple(given.get(tag, given.get(self.owner[tag], default)) for tag in self.temperature_tags)
 
     def tags_of(self, kind: ComponentKind) -> list[str]:
         return [tag for tag, own in self.kinds.items() if own == kind]

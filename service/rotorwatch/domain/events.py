@@ -16,8 +16,9 @@ from pydantic import (
     model_serializer,
 )
 
-from rotorwatch.domain.config import Name
 from rotorwatch.domain.outputs import Category
+from rotorwatch.domain.settings.base import Name
+from rotorwatch.domain.settings.vibration import SpectrumKind
 from rotorwatch.domain.time import to_datetime, to_seconds
 
 _OR_EMPTY = BeforeValidator(lambda given: "" if given is None else given)
@@ -181,7 +182,7 @@ class Spectrum(Input):
     type: Literal["spectrum"] = "spectrum"
     turbine: Name
     sensor: Name
-    kind: Literal["fft", "envelope", "cepstrum"] = "fft"
+    kind: SpectrumKind = "fft"
     axis_max: float = Field(gt=0, allow_inf_nan=False)
     amplitudes: tuple[Annotated[float, Field(allow_inf_nan=False)], ...] = Field(max_length=32768)
 

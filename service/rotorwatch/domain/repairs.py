@@ -40,7 +40,7 @@ def owner_of(signal: str, farm: Farm) -> str | None:
     """The role or component of a tag or a vibration sensor."""
     if sensor := farm.vibration.sensors.get(signal):
         return sensor.component
-    return farm.owners[farm.tags.index(signal)] if signal in farm.tags else None
+    return farm.owner.get(signal)
 
 
 def mends(repair: Maintenance, verdict: Verdict, signal: str, farm: Farm) -> bool:

@@ -6,9 +6,8 @@ from typing import Annotated, Any, Self
 from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from rotorwatch.domain.arrays import Plain
-from rotorwatch.domain.config import Name
 from rotorwatch.domain.events import Moment
-from rotorwatch.domain.settings.base import Section
+from rotorwatch.domain.settings.base import Name, Section
 from rotorwatch.domain.settings.money import MoneySettings
 
 _Days = Annotated[float, Field(ge=0, le=10_000)]

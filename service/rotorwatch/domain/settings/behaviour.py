@@ -1,11 +1,10 @@
 """Settings of the detectors of whole-turbine behaviour. A signal is named by its role or its tag."""
 
-from collections import Counter
 from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from rotorwatch.domain.settings.base import Section
+from rotorwatch.domain.settings.base import Section, refuse_repeats
 
 LARGEST_GROUP = 12
 
@@ -61,7 +60,5 @@ class BehaviourSettings(Section):
         for name, turbines in groups.items():
             if not 1 <= len(turbines) <= LARGEST_GROUP:
                 raise ValueError(f"group {name!r} must have 1 to {LARGEST_GROUP} turbines")
-        for turbine, count in Counter(name for group in groups.values() for name in group).items():
-            if count > 1:
-                raise ValueError(f"turbine {turbine!r} is listed {count} times; keep one")
+        refuse_repeats("turbine", (name for group in groups.values() for name in group))
         return groups

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, Field, StringConstraints, field_validator, model_validator
 
-from rotorwatch.domain.settings.base import Section
+from rotorwatch.domain.settings.base import ONE_OR_SEVERAL, Section
 from rotorwatch.domain.time import HOUR_S, to_datetime, to_seconds
 
 CORRECTED = "corrected"
@@ -16,6 +16,7 @@ CORRECTED = "corrected"
 _YEAR_MINUTES = 366 * 24 * 60
 _ZONES_APART_S = 26 * HOUR_S
 _FOR_EVER = 2**40
+_LATEST_ZONED_S = 2**33
 
 
 def _known_zone(name: str) -> str:
@@ -27,7 +28,9 @@ def _known_zone(name: str) -> str:
 
 
 ZoneName = Annotated[str, AfterValidator(_known_zone)]
-_Names = Annotated[tuple[Annotated[str, StringConstraints(min_length=1)], ...], Field(min_length=1)]
+_Names = Annotated[
+    tuple[Annotated[str, StringConstraints(min_length=1)], ...], Field(min_length=1), ONE_OR_SEVERAL
+]
 
 
 class Clock(Section):
@@ -41,11 +44,6 @@ class Clock(Section):
     """Overrides what the file and its times say."""
     stamps: Literal["start", "end"] | None = None
     ahead_minutes: float | None = Field(default=None, ge=-_YEAR_MINUTES, le=_YEAR_MINUTES)
-
-    @field_validator("files", "turbines", mode="before")
-    @classmethod
-    def _one_name(cls, given: Any) -> Any:
-        return [given] if isinstance(given, str | int) else given
 
     @field_validator("start", "until", mode="before")
     @classmethod
@@ -67,16 +65,17 @@ class Clock(Section):
     @property
     def period(self) -> tuple[int, int]:
         """In UTC, before any `ahead_minutes` are taken off."""
-        return to_seconds(self.start) if self.start else 0, to_seconds(
-            self.until
-        ) if self.until else _FOR_EVER
+        start = to_seconds(self.start) if self.start else 0
+        return start, to_seconds(self.until) if self.until else _FOR_EVER
 
     @property
     def written_period(self) -> tuple[int, int]:
         """As the clocks of `timezone` show it."""
         zone = ZoneInfo(self.timezone or "UTC")
         start, until = (
-            to_seconds(to_datetime(edge).astimezone(zone).replace(tzinfo=UTC)) if 0 < edge < 2**33 else edge
+            to_seconds(to_datetime(edge).astimezone(zone).replace(tzinfo=UTC))
+            if 0 < edge < _LATEST_ZONED_S
+            else edge
             for edge in self.period
         )
         return start, until

@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from rotorwatch.domain.settings.base import Section, unknown
+from rotorwatch.domain.settings.base import Section, refuse_unknown
 
 THERMAL_TECHNIQUES = ("thermal", "thermal_linear")
 PUBLISHED_TECHNIQUES = (
@@ -60,8 +60,7 @@ class Member(Section):
             raise ValueError(
                 f"{name} reads the temperature's own past, so it follows a fault; choose another"
             )
-        if name not in (known := (*THERMAL_TECHNIQUES, *PUBLISHED_TECHNIQUES)):
-            raise ValueError(unknown("technique", name, known))
+        refuse_unknown("technique", [name], (*THERMAL_TECHNIQUES, *PUBLISHED_TECHNIQUES))
         return name
 
     @model_validator(mode="after")

@@ -15,13 +15,12 @@ class Columns(Section):
     turbine: str | None = None
     tag: str | None = None
     """With `value`, for a table that has one reading a row."""
+    value: str | None = None
 
     @property
     def names(self) -> list[str]:
         times = [self.time] if isinstance(self.time, str) else self.time or ()
         return [*times, *filter(None, (self.turbine, self.tag, self.value))]
-
-    value: str | None = None
 
 
 class FileSettings(Section):

@@ -1,17 +1,10 @@
 """The columns of status logs and logbooks, where they are not found by themselves."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
-from pydantic import BeforeValidator
+from rotorwatch.domain.settings.base import ONE_OR_SEVERAL, Section
 
-from rotorwatch.domain.settings.base import Section
-
-
-def _as_list(given: Any) -> Any:
-    return [given] if isinstance(given, str | int) else given
-
-
-_Names = Annotated[tuple[str, ...] | None, BeforeValidator(_as_list)]
+_Names = Annotated[tuple[str, ...] | None, ONE_OR_SEVERAL]
 
 
 class LogColumns(Section):

@@ -1,33 +1,32 @@
 """Settings for vibration spectra."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
-from pydantic import Field, StringConstraints, field_validator
+from pydantic import Field, field_validator
 
-from rotorwatch.domain.settings.base import Section
+from rotorwatch.domain.settings.base import Name, Section
 
 BINS = 17
 Technique: TypeAlias = Literal["lasso", "forest", "boosting", "perceptron"]
-_Name = Annotated[str, StringConstraints(min_length=1, max_length=200)]
+SpectrumKind: TypeAlias = Literal["fft", "envelope", "cepstrum"]
 
 
 class VibrationSensor(Section):
     """One series of spectra: `lines` amplitudes from 0 to `axis_max` (Hz; seconds for a cepstrum)."""
 
-    component: _Name
-    kind: Literal["fft", "envelope", "cepstrum"] = "fft"
+    component: Name
+    kind: SpectrumKind = "fft"
     lines: int = Field(ge=BINS, le=32768)
     axis_max: float = Field(gt=0)
 
 
 class VibrationSettings(Section):
-    sensors: dict[_Name, VibrationSensor] = {}
+    sensors: dict[Name, VibrationSensor] = {}
     power_edges: tuple[float, ...] = Field(default=(0.1, 0.25, 0.5, 0.85), min_length=1, max_length=10)
     """Where each power interval starts, as a share of rated power."""
     max_age_hours: int = Field(default=7 * 24, ge=6, le=30 * 24)
     predictor: Technique = "boosting"
-    """Set by `rotorwatch simulate`, so that results say what they rest on."""
 
     @field_validator("power_edges")
     @classmethod
