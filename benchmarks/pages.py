@@ -10,7 +10,7 @@ from rotorwatch.engine.training import train
 from rotorwatch.reports import alarm_page
 from rotorwatch.reports.episodes import episodes
 from rotorwatch.reports.live import Actions, Snapshot
-from rotorwatch.reports.status_page import fleet_page, show_turbine
+from rotorwatch.reports.status_page import Share, farm_section, show_fleet, show_turbine
 from rotorwatch.simulation.farm import START, Fault, simulate, simulated_farm
 
 TRAINING_DAYS, WATCHED_DAYS = 30, 27
@@ -37,10 +37,10 @@ def main() -> None:
     monitor.add(records[~earlier])
     status = monitor.status()
     episode = next(one for one in episodes(status) if one.alarm.turbine == "T02")
-    snapshot, recent = Snapshot.of(monitor, True, status), monitor.recent()
+    snapshot, recent = Snapshot.of(monitor, status), monitor.recent()
     works: dict[str, Callable[[], object]] = {
-        "in the farms' thread": lambda: (Snapshot.of(monitor, True, status), monitor.recent()),
-        "the fleet page": lambda: fleet_page([status], True),
+        "in the farms' thread": lambda: (Snapshot.of(monitor, status), monitor.recent()),
+        "the fleet page": lambda: show_fleet([Share([farm_section(status)], [])], True, None),
         "a turbine's page": lambda: show_turbine(snapshot, "T02", Actions()),
         "an alarm's page": lambda: alarm_page.show_alarm(snapshot, episode, recent, Actions()),
         "its refresh": lambda: alarm_page.show_alarm(snapshot, episode, None, Actions()),

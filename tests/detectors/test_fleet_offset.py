@@ -10,8 +10,8 @@ from rotorwatch.domain.events import Maintenance
 from rotorwatch.domain.time import to_datetime
 from rotorwatch.engine.training import fit_bundle, screen_history
 from rotorwatch.reports.health import State, health
-from rotorwatch.reports.status_page import fleet_page
 from rotorwatch.simulation.farm import Fault, simulate, simulated_farm
+from tests.reports.support import fleet_page
 from tests.support import between, day, series
 
 FARM = only(simulated_farm(5), "fleet_offset", "lasting_rise")

@@ -10,9 +10,9 @@ from rotorwatch.domain.time import DAY_S, to_datetime
 from rotorwatch.engine import event_queue
 from rotorwatch.engine.monitor import STATE_FORMAT, FarmMonitor
 from rotorwatch.reports.report import report
-from rotorwatch.reports.status_page import fleet_page
 from rotorwatch.simulation.farm import simulate
 from rotorwatch.state import storage
+from tests.reports.support import fleet_page
 from tests.support import TRAINING_DAYS, between, comparable, day
 
 

@@ -18,7 +18,6 @@ import atheris
 from rotorwatch.domain.time import iso
 from rotorwatch.engine.training import train
 from rotorwatch.inputs.feed import feed
-from rotorwatch.reports.status_page import fleet_page
 from rotorwatch.simulation.farm import Fault, simulated_farm
 from rotorwatch.simulation.spectra import simulate_with_spectra, with_sensors
 from rotorwatch.stream.client.publisher import elements
@@ -31,6 +30,7 @@ from rotorwatch.stream.messages.inputs import UNFORESEEN, InputParser
 from rotorwatch.stream.messages.outputs import alarm_message, index_messages, rejected_message
 from rotorwatch.stream.messages.rejections import Rejections
 from rotorwatch.stream.web.metrics import REASONS, Metrics
+from tests.reports.support import fleet_page
 from tests.stream.test_checkpoint import MemoryTable
 from tests.support import between, comparable, day
 

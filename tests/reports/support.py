@@ -3,6 +3,7 @@
 import shutil
 import threading
 from contextlib import contextmanager
+from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, urlsplit
 
@@ -14,6 +15,8 @@ from rotorwatch.analysis.replay import Replay
 from rotorwatch.detectors.registry import DETECTORS
 from rotorwatch.domain.outputs import Index, Outputs
 from rotorwatch.engine.status import FarmStatus
+from rotorwatch.reports.live import Actions, Snapshot
+from rotorwatch.reports.status_page import Share, failed_section, farm_section, show_fleet, show_turbine
 from tests.support import day
 
 DAYS = 40
@@ -61,6 +64,20 @@ def run_of(farm, alarms=(), indices=(), events=(), details=None, **changes):
     ]
     outputs = Outputs([*temperatures, *indices], list(events))
     return Replay(outputs, status(farm, alarms, **changes), details or {})
+
+
+def fleet_page(statuses, simulated=False, failed=(), trouble=None):
+    """Of one worker alone. Unless `simulated`, records age by the wall clock."""
+    sections = [farm_section(_marked(one, simulated), trouble) for one in statuses]
+    return show_fleet([Share([*map(failed_section, failed), *sections], [])], simulated, trouble)
+
+
+def turbine_page(monitor, turbine, simulated=False):
+    return show_turbine(Snapshot.of(monitor, _marked(monitor.status(), simulated)), turbine, Actions())
+
+
+def _marked(given, simulated):
+    return replace(given, farm=given.farm.replace(simulated=simulated))
 
 
 @contextmanager

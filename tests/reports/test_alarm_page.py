@@ -21,9 +21,9 @@ from rotorwatch.reports.history import history_csv
 from rotorwatch.reports.live import Actions, Snapshot
 from rotorwatch.reports.signals import Signals
 from rotorwatch.reports.spreadsheet import csv_text
-from rotorwatch.reports.status_page import Share, farm_section, fleet_page, show_fleet, turbine_page
+from rotorwatch.reports.status_page import Share, farm_section, show_fleet
 from rotorwatch.simulation.spectra import with_sensors
-from tests.reports.support import alarm, status
+from tests.reports.support import alarm, fleet_page, status, turbine_page
 from tests.support import TRAINING_DAYS, day
 
 END = TRAINING_DAYS + 30
@@ -48,7 +48,9 @@ def id_of(monitor, turbine, component, category="condition"):
 
 def page(monitor, episode):
     episode = alarm_page.find(monitor.status(), episode) if isinstance(episode, str) else episode
-    return alarm_page.show_alarm(Snapshot.of(monitor, True), episode, monitor.recent(), Actions(True))
+    return alarm_page.show_alarm(
+        Snapshot.of(monitor, monitor.status()), episode, monitor.recent(), Actions(True)
+    )
 
 
 def text(html):
@@ -214,8 +216,8 @@ def test_a_part_is_not_normal_while_a_signal_that_it_is_judged_with_is_faulty(fa
 
 
 def test_the_farm_of_a_worker_in_trouble_is_marked_in_the_fleet(farm):
-    well = farm_section(status(farm), True)
-    stuck = farm_section(replace(status(farm), farm=farm.replace(name="zeta")), True, "no broker answers")
+    well = farm_section(status(farm))
+    stuck = farm_section(replace(status(farm), farm=farm.replace(name="zeta")), "no broker answers")
     told = text(show_fleet([Share([well], []), Share([stuck], [])], True, None))
     assert "zeta ? Out of date 4 0 – demo ✓ Normal 4 0" in told
     assert "may be out of date: no broker answers" in told

@@ -4,9 +4,20 @@ import pytest
 
 from rotorwatch.engine.monitor import FarmMonitor
 from rotorwatch.reports.report import MOST_PLAIN_TURBINES, report
-from rotorwatch.reports.status_page import Failure, fleet_page, turbine_page
+from rotorwatch.reports.status_page import Failure
 from rotorwatch.simulation.farm import simulated_farm
-from tests.reports.support import DAYS, alarm, chromium, daily, opened, run_of, served, status
+from tests.reports.support import (
+    DAYS,
+    alarm,
+    chromium,
+    daily,
+    fleet_page,
+    opened,
+    run_of,
+    served,
+    status,
+    turbine_page,
+)
 from tests.support import day
 
 MARKUP = "<u>\"x\" & 'y'</u></script>#?"

@@ -4,9 +4,8 @@ from rotorwatch.detectors.temperature.fleet_offset import Offset
 from rotorwatch.engine.monitor import FarmMonitor
 from rotorwatch.reports.health import State, health
 from rotorwatch.reports.live import Snapshot
-from rotorwatch.reports.status_page import fleet_page
 from rotorwatch.simulation.farm import simulated_farm
-from tests.reports.support import DAYS, alarm, status
+from tests.reports.support import DAYS, alarm, fleet_page, status
 from tests.support import day
 
 
@@ -86,7 +85,7 @@ def test_the_turbine_for_which_a_farm_waits_is_not_normal(farm):
 def test_nothing_is_normal_while_the_worker_is_in_trouble(farm, trouble):
     given = status(farm, [alarm(farm, "T04", "gearbox")])
     assert ("is-normal" in fleet_page([given], True, trouble=trouble).split("</style>")[-1]) == (not trouble)
-    shown = Snapshot(given, [], {}, True, trouble).view("T01").health.shown
+    shown = Snapshot(given, [], {}, trouble).view("T01").health.shown
     assert shown == [State.WARNING, State.NO_DATA if trouble else State.NORMAL]
 
 

@@ -10,15 +10,13 @@ import polars as pl
 import pytest
 
 from rotorwatch.analysis.replay import replay
-from rotorwatch.domain.errors import UserError
 from rotorwatch.domain.events import Status
 from rotorwatch.domain.time import to_datetime
 from rotorwatch.engine.monitor import FarmMonitor
 from rotorwatch.reports.report import report
 from rotorwatch.reports.results import write_results
-from rotorwatch.reports.status_page import fleet_page, turbine_page
 from rotorwatch.simulation.spectra import with_sensors
-from tests.reports.support import alarm, daily, run_of
+from tests.reports.support import alarm, daily, fleet_page, run_of, turbine_page
 from tests.support import TRAINING_DAYS, between, day, raised
 
 SECTIONS = [
@@ -88,8 +86,6 @@ def test_the_status_pages_hold_from_before_the_first_record(farm, bundle, eventf
 def test_nothing_to_show_is_said_plainly(farm):
     assert "No farm is on this worker" in fleet_page([])
     assert "no turbine can be called normal" in text(report([replay(farm, None, [])]))
-    with pytest.raises(UserError, match="T99"):
-        turbine_page(FarmMonitor(farm, None), "T99")
 
 
 def test_a_farm_without_temperatures_says_so(farm):

@@ -4,6 +4,8 @@ import json
 import re
 import sys
 from collections.abc import Iterable, Sequence
+from math import isnan
+from numbers import Real
 
 from rotorwatch.domain.text import inert
 
@@ -45,6 +47,6 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[objec
 
 
 def _cell(value: object) -> str:
-    if value is None or value != value:
+    if value is None or (isinstance(value, Real) and isnan(value)):
         return "-"
     return f"{value:.2f}" if isinstance(value, float) else inert(str(value))

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 
-from rotorwatch.alarms.history import Case
+from rotorwatch.alarms.history import Case, raised_at
 from rotorwatch.domain.outputs import AlarmEvent
 from rotorwatch.domain.time import to_seconds
 from rotorwatch.engine.status import FarmStatus
@@ -102,7 +102,7 @@ def episodes(
     for event in events:
         if event.state == "cleared":
             alarm = announced.get(event.alarm_id, event)
-            found[event.alarm_id] = Episode(alarm, _raised(event), to_seconds(event.time), event)
+            found[event.alarm_id] = Episode(alarm, raised_at(event), to_seconds(event.time), event)
         else:
             announced[event.alarm_id] = event
     for case in cases:
@@ -114,12 +114,7 @@ def episodes(
             alarm = case.alarm.model_copy(update={"summary": summary})
             found[alarm.alarm_id] = Episode(alarm, case.raised, case.cleared, case.alarm)
     for alarm in (*status.known_faults, *status.alarms):
-        closing, raised = alarm if alarm.state == "cleared" else None, _raised(alarm)
-        found[alarm.alarm_id] = Episode(
-            alarm, raised, max(status.closed or 0, raised), closing, bool(closing)
-        )
+        known, raised = alarm.state == "cleared", raised_at(alarm)
+        end = max(status.closed or 0, raised)
+        found[alarm.alarm_id] = Episode(alarm, raised, end, alarm if known else None, known)
     return sorted(found.values(), key=lambda episode: episode.urgency)
-
-
-def _raised(alarm: AlarmEvent) -> int:
-    return to_seconds(datetime.fromisoformat(str(alarm.evidence.get("raised", alarm.time))))

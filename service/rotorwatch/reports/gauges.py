@@ -2,9 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime
 from typing import NamedTuple, get_args
 
+from rotorwatch.alarms.history import raised_at
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.events import Outcome
 from rotorwatch.domain.outputs import AlarmEvent, Index, Severity
@@ -57,10 +57,7 @@ class FarmGauges:
             "rotorwatch_alarm_raised_timestamp_seconds",
             "Event time at which each open alarm was raised.",
             "farm turbine component category alarm_id",
-            (
-                ((a.farm, a.turbine, a.component, a.category, a.alarm_id), _seconds(a.evidence["raised"]))
-                for a in alarms
-            ),
+            (((a.farm, a.turbine, a.component, a.category, a.alarm_id), raised_at(a)) for a in alarms),
         )
         yield Gauge(
             "rotorwatch_open_alarms",
@@ -149,7 +146,7 @@ def index_labels(farm: Farm, name: str, signal: str) -> dict[str, str]:
     """For each metric that carries this index, its labels besides farm and turbine."""
     labels = {_INDEX: label_text(signal=signal, index=name)}
     if name == "residual" and signal in farm.tags:
-        labels[_RESIDUAL] = label_text(component=farm.owners[farm.tags.index(signal)], signal=signal)
+        labels[_RESIDUAL] = label_text(component=farm.owner[signal], signal=signal)
     return labels
 
 
@@ -159,7 +156,3 @@ def label_text(**labels: str) -> str:
 
 def _escaped(text: str) -> str:
     return text.replace("\\", "\\\\").replace("\n", "\\n").replace('"', '\\"')
-
-
-def _seconds(moment: object) -> float:
-    return datetime.fromisoformat(str(moment)).timestamp()

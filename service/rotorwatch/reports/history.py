@@ -4,7 +4,7 @@ from heapq import merge
 from math import inf
 from typing import NamedTuple
 
-from rotorwatch.alarms.history import Case, Entry
+from rotorwatch.alarms.history import Entry
 from rotorwatch.domain.events import Maintenance
 from rotorwatch.domain.time import iso
 from rotorwatch.engine.status import FarmStatus
@@ -36,7 +36,7 @@ def alarm_history(status: FarmStatus, episode: Episode) -> list[Line]:
         for one in reversed(history.repairs(alarm.turbine))
         if one.component in (None, *episode.components) and episode.onset <= one.seconds < until
     ]
-    return list(merge(repairs, _lines(case) if case else [], key=lambda line: line.time))
+    return list(merge(repairs, map(_line, case.entries if case else ()), key=lambda line: line.time))
 
 
 def repair_line(repair: Maintenance) -> Line:
@@ -47,7 +47,7 @@ def repair_line(repair: Maintenance) -> Line:
 def history_csv(status: FarmStatus, turbine: str) -> str:
     rows = [(repair_line(one), one.component or "", "") for one in status.history.repairs(turbine)]
     for case in status.history.cases(turbine):
-        rows += [(line, case.alarm.component, case.alarm.alarm_id) for line in _lines(case)]
+        rows += [(_line(entry), case.alarm.component, case.alarm.alarm_id) for entry in case.entries]
     return csv_text(
         ("time", "turbine", "component", "alarm_id", "what", "who", "remark", "detail"),
         (
@@ -55,10 +55,6 @@ def history_csv(status: FarmStatus, turbine: str) -> str:
             for line, component, alarm_id in sorted(rows, key=lambda row: row[0].time)
         ),
     )
-
-
-def _lines(case: Case) -> list[Line]:
-    return [_line(entry) for entry in case.entries]
 
 
 def _line(entry: Entry) -> Line:

@@ -41,48 +41,42 @@ class Snapshot:
     status: FarmStatus
     indices: Sequence[Index]
     details: dict[str, Plain]
-    simulated: bool
     trouble: str | None
     """Why the worker is not working."""
 
     @classmethod
-    def of(
-        cls,
-        monitor: FarmMonitor,
-        simulated: bool,
-        status: FarmStatus | None = None,
-        trouble: str | None = None,
-    ) -> "Snapshot":
-        status = status or monitor.status()
+    def of(cls, monitor: FarmMonitor, status: FarmStatus, trouble: str | None = None) -> "Snapshot":
         midnight = (status.closed or 0) // DAY_S * DAY_S
         today = [index for index in monitor.indices.latest() if index.time > midnight]
-        return cls(
-            status, [*monitor.indices.daily(), *today], deepcopy(monitor.details()), simulated, trouble
-        )
+        return cls(status, [*monitor.indices.daily(), *today], deepcopy(monitor.details()), trouble)
 
     def view(self, turbine: str) -> FarmView:
         """With this turbine's cleared alarms."""
-        cases, now = self.status.history.cases(turbine), clock(self.simulated)
+        cases, now = self.status.history.cases(turbine), clock(self.status)
         return FarmView(
             self.status, self.indices, self.details, now=now, cases=cases, stalled=bool(self.trouble)
         )
 
     def render(self, template: str, actions: Actions, **context: object) -> str:
         status, outcome, now = self.status, actions.outcome, time.time()
+        simulated = status.farm.simulated
         waiting = outcome is not None and outcome.state == "pending" and now - outcome.sent < _EAGER_FOR_S
         return render(
             template,
             actions=actions,
-            link=partial(link, status),
-            silence_s=silence_s(status, clock(self.simulated)),
-            trouble=self.trouble,
-            simulated=self.simulated,
-            refresh_s=2 if waiting else refresh_s(self.simulated),
+            simulated=simulated,
+            refresh_s=2 if waiting else refresh_s(simulated),
             tomorrow=iso(now + DAY_S)[:10],
             # A simulated farm would never reach the wall clock's time.
-            repaired_at=iso(status.closed - 60)[:16] if self.simulated and status.closed else "",
+            repaired_at=iso(status.closed - 60)[:16] if simulated and status.closed else "",
+            **live_context(status, self.trouble),
             **context,
         )
+
+
+def live_context(status: FarmStatus, trouble: str | None) -> dict[str, object]:
+    """What the templates of a farm, a turbine and an alarm all read."""
+    return {"link": partial(_link, status), "silence_s": _silence_s(status), "trouble": trouble}
 
 
 def refresh_s(simulated: bool) -> int:
@@ -90,16 +84,16 @@ def refresh_s(simulated: bool) -> int:
     return 10 if simulated else 60
 
 
-def clock(simulated: bool) -> float | None:
+def clock(status: FarmStatus) -> float | None:
     """A simulated farm keeps its own time."""
-    return None if simulated else time.time()
+    return None if status.farm.simulated else time.time()
 
 
-def silence_s(status: FarmStatus, now: float | None) -> float:
+def _silence_s(status: FarmStatus) -> float:
     """For how long the whole farm has been silent, if that is too long; otherwise 0."""
-    newest = max(filter(None, status.latest), default=None)
+    now, newest = clock(status), max(filter(None, status.latest), default=None)
     return now - newest if now and newest and now - newest > SILENT_AFTER_S else 0
 
 
-def link(status: FarmStatus, turbine: str) -> str:
+def _link(status: FarmStatus, turbine: str) -> str:
     return links.turbine(status.farm.name, turbine) if turbine in status.farm.turbine_index else "./"

@@ -13,7 +13,8 @@ from rotorwatch.reports.page import counted
 from rotorwatch.reports.sections import production, reliability
 from rotorwatch.reports.sections.quality import SHARE_SCALE
 from rotorwatch.reports.sections.temperatures import SCORE_SCALE
-from rotorwatch.reports.view import Fact, FarmView, Listing, Section, percent
+from rotorwatch.reports.tables import TextTable
+from rotorwatch.reports.view import Fact, FarmView, Section, percent
 
 _CATEGORIES = {"condition": "condition", "performance": "production", "data_quality": "data"}
 _MOST_TIMELINES = 30
@@ -83,7 +84,7 @@ def comparison(view: FarmView) -> Section:
     )
 
 
-def _side_by_side(view: FarmView, turbines: list[int]) -> list[Markup | Listing]:
+def _side_by_side(view: FarmView, turbines: list[int]) -> list[Markup | TextTable]:
     names = [view.farm.turbines[at] for at in turbines]
 
     def by_day(title: str, values: Floats, scale: Scale, note: str = "") -> Markup:
@@ -113,7 +114,7 @@ def _side_by_side(view: FarmView, turbines: list[int]) -> list[Markup | Listing]
     ]
 
 
-def _figures(view: FarmView, turbines: list[int]) -> Listing:
+def _figures(view: FarmView, turbines: list[int]) -> TextTable:
     alarms, rows = Counter(episode.alarm.turbine for episode in view.episodes), []
     for at in turbines:
         name = view.farm.turbines[at]
@@ -129,4 +130,4 @@ def _figures(view: FarmView, turbines: list[int]) -> Listing:
             row["Availability from records"] = percent(reliability.availability(view, at))
         row["Records"] = percent(float(mean(view.daily["coverage"].of("")[at], 0)))
         rows.append(row)
-    return Listing("Over the period", list(rows[0]), [list(row.values()) for row in rows])
+    return TextTable.of("Over the period", rows)

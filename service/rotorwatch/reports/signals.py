@@ -79,11 +79,11 @@ class Signals:
         """For the script that draws the panels."""
         episode, (start, end) = self.episode, self.span
         marks = {"raised": episode.start} | (
-            {"began": self.episode.onset} if self.episode.onset < episode.start else {}
+            {"began": episode.onset} if episode.onset < episode.start else {}
         )
         # An overheat lasts hours, which four weeks would hide.
         brief = "overheat" in str(episode.alarm.evidence.get("sources"))
-        first = max(start, self.episode.onset - (DAY_S if brief else 7 * DAY_S))
+        first = max(start, episode.onset - (DAY_S if brief else 7 * DAY_S))
         last = min(end, episode.start + DAY_S) if brief else end
         return {
             "start": start,
@@ -190,7 +190,7 @@ class Signals:
         if subjects and (siblings := _siblings(self.farm, subjects[0])):
             tones = zip((subjects[0], *siblings), _TONES, strict=False)
             lines = [Line(tag, self.trace.signals[tag].measured, tone) for tag, tone in tones]
-            yield Panel(f"{words(self.farm.owners[self.farm.tags.index(subjects[0])])} sensors", "°C", lines)
+            yield Panel(f"{words(self.farm.owner[subjects[0]])} sensors", "°C", lines)
 
     def _roles(self, *roles: str) -> Iterator[Panel]:
         for role in roles:
@@ -237,10 +237,8 @@ class Signals:
         if not during.any():
             return Markup()
         # A cap or a loss can be older than the onset, or lie in winds that did not blow before it.
-        series, note = (
-            [_dots("By its trained curve", wind.measured, power.expected, during, "grey light")],
-            "",
-        )
+        series = [_dots("By its trained curve", wind.measured, power.expected, during, "grey light")]
+        note = ""
         if before.sum() >= SLOTS_PER_DAY:
             series.append(_dots("Before", wind.measured, power.measured, before, "c0 light"))
         else:
@@ -267,8 +265,7 @@ def _subjects(farm: Farm, alarm: AlarmEvent) -> list[str]:
 def _siblings(farm: Farm, tag: str) -> list[str]:
     if tag not in farm.temperature_tags:
         return []
-    group = farm.temperatures[farm.owners[farm.tags.index(tag)]]
-    return [one.tag for one in group if one.tag != tag][:_MOST_SIBLINGS]
+    return [one.tag for one in farm.temperatures[farm.owner[tag]] if one.tag != tag][:_MOST_SIBLINGS]
 
 
 def _dots(label: str, x: Floats, y: Floats, chosen: Flags, tone: str) -> Series:

@@ -4,19 +4,15 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import NamedTuple
 
-from rotorwatch.domain.errors import UserError
 from rotorwatch.domain.outputs import AlarmEvent, RejectedKind
-from rotorwatch.domain.settings.base import unknown
 from rotorwatch.domain.time import HOUR_S
-from rotorwatch.engine.monitor import FarmMonitor
 from rotorwatch.engine.status import FarmStatus
 from rotorwatch.reports.evidence import alarm_charts
 from rotorwatch.reports.health import State
 from rotorwatch.reports.history import repair_line
-from rotorwatch.reports.live import Actions, Snapshot, clock, link, refresh_s, silence_s
+from rotorwatch.reports.live import Actions, Snapshot, clock, live_context, refresh_s
 from rotorwatch.reports.page import render
 from rotorwatch.reports.sections import turbine_sections
 from rotorwatch.reports.view import FarmView
@@ -59,12 +55,11 @@ class Share:
     rejected: list[RejectedKind]
 
 
-def farm_section(status: FarmStatus, simulated: bool, trouble: str | None = None) -> FarmSection:
+def farm_section(status: FarmStatus, trouble: str | None = None) -> FarmSection:
     """`trouble` says why the farm's worker is not working."""
-    view = FarmView(status, now=(now := clock(simulated)), stalled=bool(trouble))
+    view = FarmView(status, now=clock(status), stalled=bool(trouble))
     verdicts, state = dict(status.history.verdicts()), view.health.rows[0].state
-    context = {"link": partial(link, status), "silence_s": silence_s(status, now), "verdicts": verdicts}
-    html = render("farm.html", view=view, trouble=trouble, **context)
+    html = render("farm.html", view=view, verdicts=verdicts, **live_context(status, trouble))
     section = FarmSection(
         status.farm.name, html, state.tone, "", len(status.farm.turbines), len(view.open), verdicts
     )
@@ -100,21 +95,6 @@ def show_fleet(shares: Sequence[Share], simulated: bool, trouble: str | None) ->
     )
 
 
-def fleet_page(
-    statuses: Sequence[FarmStatus],
-    simulated: bool = False,
-    failed: Sequence[Failure] = (),
-    trouble: str | None = None,
-    rejected: Sequence[RejectedKind] = (),
-) -> str:
-    """Of one worker alone."""
-    sections = [
-        *map(failed_section, failed),
-        *(farm_section(status, simulated, trouble) for status in statuses),
-    ]
-    return show_fleet([Share(sections, list(rejected))], simulated, trouble)
-
-
 def show_turbine(snapshot: Snapshot, turbine: str, actions: Actions) -> str:
     view = snapshot.view(turbine).turbine(turbine)
     return snapshot.render(
@@ -126,12 +106,6 @@ def show_turbine(snapshot: Snapshot, turbine: str, actions: Actions) -> str:
         repairs=[repair_line(one) for one in snapshot.status.history.repairs(turbine)],
         home="./",
     )
-
-
-def turbine_page(monitor: FarmMonitor, turbine: str, simulated: bool = False) -> str:
-    if turbine not in monitor.farm.turbine_index:
-        raise UserError(unknown("turbine", turbine, monitor.farm.turbines))
-    return show_turbine(Snapshot.of(monitor, simulated), turbine, Actions())
 
 
 def _joined(kinds: Iterable[RejectedKind]) -> list[RejectedKind]:

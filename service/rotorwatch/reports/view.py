@@ -17,6 +17,9 @@ from rotorwatch.reports.charts.plots import Style
 from rotorwatch.reports.daily import Daily
 from rotorwatch.reports.episodes import Episode, episodes
 from rotorwatch.reports.health import health, worth_a_look
+from rotorwatch.reports.tables import TextTable
+
+_MOST_MARKED_DAYS = 14
 
 
 @dataclass(frozen=True)
@@ -27,24 +30,15 @@ class Fact:
 
 
 @dataclass(frozen=True)
-class Listing:
-    """A table of text whose first column names the row."""
-
-    title: str
-    headings: Sequence[str]
-    rows: Sequence[Sequence[str]]
-
-
-@dataclass(frozen=True)
 class Section:
     """`more` is folded away under `more_title`. Empty charts are skipped."""
 
     title: str
     intro: str = ""
     facts: Sequence[Fact] = ()
-    charts: Sequence[Markup | Listing] = ()
+    charts: Sequence[Markup | TextTable] = ()
     more_title: str = ""
-    more: Sequence[Markup | Listing] = ()
+    more: Sequence[Markup | TextTable] = ()
 
     def __bool__(self) -> bool:
         return bool(self.facts) or any(self.charts) or any(self.more)
@@ -113,7 +107,7 @@ class TurbineView:
         times = self.whole.daily.times[days]
         if not any(np.isfinite(values[days]).any() for values in lines.values()):
             return Markup()
-        style: Style = "marked" if len(times) < 15 else "line"
+        style: Style = "marked" if len(times) <= _MOST_MARKED_DAYS else "line"
         series = [Series(reference[0], times, reference[1][days], "dashed", "grey")] if reference else []
         series += [
             Series(label, times, values[days], style, f"c{at % 6}")

@@ -11,7 +11,8 @@ from rotorwatch.reports.charts import Axis, Limit, Scale, Series, columns, heat_
 from rotorwatch.reports.charts.axes import figure
 from rotorwatch.reports.charts.heat_map import HEAT
 from rotorwatch.reports.page import moment, words
-from rotorwatch.reports.view import Fact, Listing, Section, TurbineView, percent
+from rotorwatch.reports.tables import TextTable
+from rotorwatch.reports.view import Fact, Section, TurbineView, percent
 
 INDICES = (
     *("regime_share", "critical_count", "ali", "condition_class", "drift_c", "drift_gap", "drift_rate"),
@@ -83,7 +84,7 @@ def operating_regimes(turbine: TurbineView) -> Section:
         "The regimes, and classes by month",
         [
             columns("Records by class", list(daily.months), shares, y, tones=list(_REGIME_TONES.values())),
-            Listing("Regimes", ("Regime", "Records", "Mean power", "Floor"), rows),
+            TextTable("Regimes", ("Regime", "Records", "Mean power", "Floor"), rows),
         ],
     )
 
@@ -160,7 +161,7 @@ def load_statistics(turbine: TurbineView) -> Section:
     return Section(
         "Loads",
         "Context, not alarms: how hard this turbine works while producing, beside the rest of the farm.",
-        charts=[Listing(months, ("Statistic", turbine.name, "Minus the farm mean"), rows)],
+        charts=[TextTable(months, ("Statistic", turbine.name, "Minus the farm mean"), rows)],
         more_title="By month, and dissimilarity κ",
         more=[*monthly, _kappa(turbine, loads)],
     )

@@ -10,7 +10,8 @@ from rotorwatch.reports.charts.axes import figure
 from rotorwatch.reports.charts.heat_map import COLD_TO_HOT
 from rotorwatch.reports.daily import weekly_means
 from rotorwatch.reports.episodes import Episode
-from rotorwatch.reports.view import Fact, FarmView, Listing, Section, TurbineView
+from rotorwatch.reports.tables import TextTable
+from rotorwatch.reports.view import Fact, FarmView, Section, TurbineView
 
 INDICES = "lost_energy_kwh", "power_curve_ratio", "peer_power_ratio", "anomalous_share"
 CAUSES = {
@@ -143,10 +144,10 @@ def _shortfall(ledger: Plain, at: int) -> Markup:
     )
 
 
-def _ledger(ledger: Plain, at: int) -> Listing:
+def _ledger(ledger: Plain, at: int) -> TextTable:
     kwh = np.column_stack([ledger["produced_kwh"][at], *(ledger["lost_kwh"][cause][at] for cause in CAUSES)])
     rows = [
         (month, *(f"{value / 1000:,.1f}" for value in row))
         for month, row in zip(ledger["months"], np.nan_to_num(kwh).tolist(), strict=True)
     ]
-    return Listing("Produced and lost, MWh", ("Month", "Produced", *CAUSES.values()), rows)
+    return TextTable("Produced and lost, MWh", ("Month", "Produced", *CAUSES.values()), rows)

@@ -27,7 +27,8 @@ def section(turbine: TurbineView) -> Section:
     shares = mean(usable.values[turbine.position], 1)
     if np.isfinite(shares).any():
         worst = int(np.nanargmin(shares))
-        named = f"lowest: {usable.signals[worst]}, {percent(shares[worst])}" if shares[worst] < 0.9995 else ""
+        lowest = percent(shares[worst])
+        named = f"lowest: {usable.signals[worst]}, {lowest}" if lowest != percent(1) else ""
         facts.append(Fact("Values usable", percent(float(mean(shares, 0))), named))
     note = "The share of the received records whose value was present, in range and not frozen."
     charts = [

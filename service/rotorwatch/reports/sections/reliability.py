@@ -8,7 +8,8 @@ from rotorwatch.reports.charts import Axis, bars, columns
 from rotorwatch.reports.charts.axes import figure
 from rotorwatch.reports.page import words
 from rotorwatch.reports.sections.quality import SHARE_AXIS
-from rotorwatch.reports.view import Fact, FarmView, Listing, Section, TurbineView, percent
+from rotorwatch.reports.tables import TextTable
+from rotorwatch.reports.view import Fact, FarmView, Section, TurbineView, percent
 
 INDICES = (
     "availability",
@@ -72,7 +73,7 @@ def section(turbine: TurbineView) -> Section:
     return Section("Reliability", intro, facts, charts, "Stops in detail", [recorded, *_detail(turbine, log)])
 
 
-def _detail(turbine: TurbineView, log: Plain) -> list[Markup | Listing]:
+def _detail(turbine: TurbineView, log: Plain) -> list[Markup | TextTable]:
     daily = turbine.whole.daily
     if not len(daily.times):
         return []
@@ -93,7 +94,9 @@ def _detail(turbine: TurbineView, log: Plain) -> list[Markup | Listing]:
         turbine.beside_farm("Unclassified over 30 days", "unclassified_30d_hours", Axis(unit="h", low=0))
         if doubt(log)
         else Markup(),
-        Listing("By assembly", ("Assembly", "Stops", "Downtime", "MTBF", "MTTR"), rows) if rows else Markup(),
+        TextTable("By assembly", ("Assembly", "Stops", "Downtime", "MTBF", "MTTR"), rows)
+        if rows
+        else Markup(),
     ]
 
 

@@ -39,7 +39,7 @@ _SKIPPED = {
 
 def against_expected(turbine: TurbineView, tag: str, days: slice = slice(None)) -> Markup:
     """Expected includes the turbine's learnt offset, because alarms are judged and worded against that."""
-    component = _component(turbine, tag)
+    component = turbine.whole.farm.owner[tag]
     learnt = turbine.values("baseline", tag)
     last_known = np.maximum.accumulate(np.where(np.isfinite(learnt), np.arange(len(learnt)), 0))
     return turbine.lines(
@@ -59,14 +59,9 @@ def above_normal(turbine: TurbineView, tag: str, days: slice) -> Markup:
         "excess" if excess else "residual",
         Axis(unit="K"),
         signal=tag,
-        bands=turbine.bands("condition", _component(turbine, tag)),
+        bands=turbine.bands("condition", turbine.whole.farm.owner[tag]),
         days=days,
     )
-
-
-def _component(turbine: TurbineView, tag: str) -> str:
-    farm = turbine.whole.farm
-    return farm.owners[farm.tags.index(tag)]
 
 
 def section(turbine: TurbineView) -> Section:

@@ -53,7 +53,7 @@ class Pages:
         key = time() // 60, trouble
         for view in views:
             if view not in self._sections or self._sections[view][0] != key:
-                self._sections[view] = key, farm_section(view.status, view.status.farm.simulated, trouble)
+                self._sections[view] = key, farm_section(view.status, trouble)
             sections.append(self._sections[view][1])
         return sections
 
@@ -98,7 +98,7 @@ class Pages:
         self, request: web.Request, live: LiveFarm, trouble: str | None, with_signals: bool = False
     ) -> tuple[Snapshot, Actions, Recent | None]:
         def look() -> tuple[Snapshot, Actions, Recent | None]:
-            snapshot = Snapshot.of(live.monitor, live.setup.farm.simulated, live.view.status, trouble)
+            snapshot = Snapshot.of(live.monitor, live.view.status, trouble)
             actions = Actions(self._actions_on, _outcome(request.query.get("sent", ""), live))
             return snapshot, actions, live.monitor.recent() if with_signals else None
 
