@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from html import unescape
 from itertools import pairwise
 
@@ -58,6 +59,12 @@ def test_the_report_tells_every_alarm_and_has_every_section(run, tmp_path):
     assert run.details["overall_condition"]["caveat"] in text(html)
     assert "Stops 1 6 h down" in text(html)
     assert not broken(html)
+
+
+def test_a_note_quotes_the_farms_own_limit(run, farm):
+    strict = farm.replace(performance={"anomalous_percent_of_rated": 7.5})
+    html = report([replace(run, status=replace(run.status, farm=strict))])
+    assert "Off by more than 7.5 % of rated power" in html
 
 
 def test_lost_energy_agrees_with_the_detectors_own_books(run):

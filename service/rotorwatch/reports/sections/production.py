@@ -71,13 +71,14 @@ def section(turbine: TurbineView) -> Section:
     if not ledger or not np.isfinite(turbine.values("lost_energy_kwh", "stops")).any():
         return Section("Production")
     lost = lost_mwh(view, turbine.position)
+    limit = view.farm.performance.anomalous_percent_of_rated
     anomalous = turbine.beside_farm(
         "Records that the power model cannot explain",
         "anomalous_share",
         Axis(unit="%", low=0),
         factor=100,
         bands=turbine.bands("performance"),
-        note="Off by more than 10 % of rated power, given the wind and the turbine's other signals.",
+        note=f"Off by more than {limit:g} % of rated power, given the wind and the turbine's other signals.",
     )
     return Section(
         "Production",
