@@ -15,7 +15,7 @@ from rotorwatch.cli._console import print_table
 from rotorwatch.detectors import sensors
 from rotorwatch.detectors.behaviour import drift_curves, level_model, levels, load_sums, overall, regimes
 from rotorwatch.detectors.performance import caps, ledger, neighbours, shortfalls, standstill
-from rotorwatch.detectors.temperature import expected, ranks, theta
+from rotorwatch.detectors.temperature import expected, patterns, ranks, theta
 from rotorwatch.domain.arrays import median
 from rotorwatch.engine.training import train
 from rotorwatch.models.temperature import drivers, thermal
@@ -36,6 +36,7 @@ MODULES = (
     shortfalls,
     standstill,
     expected,
+    patterns,
     ranks,
     theta,
     drivers,
@@ -197,7 +198,12 @@ def bin_sums(bins, x, y, counted):
     return np.array(sums, float).reshape(3, len(bins), -1).swapaxes(0, 1)
 
 
+def selected_medians(halves, order, selections):
+    return median(np.where(selections.swapaxes(0, 1)[:, None], halves[:, :, None], np.float32(np.nan)), 3, 2)
+
+
 IN_NUMPY = {
+    patterns._selected_medians: selected_medians,
     standstill._may_stand_in_wind: may_stand_in_wind,
     neighbours._compare: compare_neighbours,
     shortfalls._compare_spans: compare_spans,

@@ -7,33 +7,33 @@ import numpy as np
 
 from rotorwatch.detectors.temperature.wording import Part
 from rotorwatch.detectors.window import Window
-from rotorwatch.domain.arrays import Flags, Floats, Ints
+from rotorwatch.domain.arrays import Flags, Floats, Ints, or_zero
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.events import Verdict
-from rotorwatch.domain.findings import HOLD_SCORE, Explanation, Finding
+from rotorwatch.domain.findings import HOLD_SCORE, RAISE_SCORE, Explanation, Finding
 from rotorwatch.domain.outputs import Category
 
 
 class Components:
     def __init__(self, farm: Farm) -> None:
         self._farm = farm
-        self.of_sensor: Ints = np.array(farm.temperature_component)
-        self._first_sensor = np.searchsorted(self.of_sensor, np.arange(len(farm.components)))
+        self._of_sensor: Ints = np.array(farm.temperature_component)
+        self._first_sensor = np.searchsorted(self._of_sensor, np.arange(len(farm.components)))
 
     def part(self, sensor: int) -> Part:
         tag = self._farm.temperature_tags[sensor]
-        return Part(self._farm.components[self.of_sensor[sensor]], tag, self._farm.kinds[tag])
+        return Part(self._farm.components[self._of_sensor[sensor]], tag, self._farm.kinds[tag])
 
     def any(self, sensors: Flags) -> Flags:
         return np.logical_or.reduceat(sensors, self._first_sensor, 1)
 
     def alarmed(self, window: Window) -> Flags:
         """(turbine, temperature): where the sensor's component is in a condition alarm."""
-        return window.in_alarm("condition", self._farm.components).take(self.of_sensor, 1)
+        return window.in_alarm("condition", self._farm.components).take(self._of_sensor, 1)
 
     def accepted(self, verdict: Verdict) -> Flags:
         """The sensors whose present level this verdict makes normal."""
-        return np.array([verdict.accepts(name) for name in self._farm.components], bool)[self.of_sensor]
+        return np.array([verdict.accepts(name) for name in self._farm.components], bool)[self._of_sensor]
 
     def finding(
         self,
@@ -49,10 +49,10 @@ class Components:
         """
 
         def explain_worst(turbine: int, component: int) -> Explanation:
-            own = np.where(self.of_sensor == component, score[turbine], np.nan)
-            worst = int(np.nanargmax(own))
-            sensors = dict.fromkeys([worst, *np.flatnonzero(own * self._farm.sensitivity >= 1).tolist()])
-            return replace(explain(turbine, worst), signals=tuple(self.part(at).tag for at in sensors))
+            own = np.where(self._of_sensor == component, or_zero(score[turbine]), 0) * self._farm.sensitivity
+            worst, tags = int(own.argmax()), self._farm.temperature_tags
+            sensors = dict.fromkeys([worst, *np.flatnonzero(own >= RAISE_SCORE).tolist()])
+            return replace(explain(turbine, worst), signals=tuple(tags[at] for at in sensors))
 
         worst = np.fmax.reduceat(score, self._first_sensor, 1)
         if hot is not None and np.count_nonzero(hot):

@@ -5,11 +5,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from rotorwatch.domain.arrays import Floats
+from rotorwatch.domain.arrays import Floats, median, or_zero
 
 _GROWTH_DAYS = np.array([0, 1, 7, 14, 28, 42, 56, 1000])
 _STEPS = 2
 """The first of these are steps: at midnight, and within a day."""
+_SPAN_DAYS = np.maximum(_GROWTH_DAYS, 0.5)
 _NORMAL_DAYS_BEFORE = 3
 """A rise is counted from the sensor's normal, which stands in for days before the first."""
 _LEVELLING_MUST_GAIN = 12.0
@@ -32,8 +33,8 @@ class Course(NamedTuple):
     from_the_first: bool
     """No day before it is known, so it may be older."""
     now_k: float
-    k_per_day: float
-    rate_error: float
+    k_per_day: float = 0
+    rate_error: float = 0
     """The standard error of `k_per_day`, as a share of it."""
 
     def days_until(self, kelvin: float, error_k: float = 0) -> tuple[float, float, float]:
@@ -52,14 +53,16 @@ class Course(NamedTuple):
 def fit_course(daily_k: Floats) -> Course:
     """Least squares over every day of onset and several lengths of growth. At least one day must be known."""
     known = np.flatnonzero(np.isfinite(daily_k))
-    time = np.r_[np.full(_NORMAL_DAYS_BEFORE, -1), known + 0.5]
-    rise = np.r_[np.zeros(_NORMAL_DAYS_BEFORE), daily_k[known]]
-    growth = np.maximum(_GROWTH_DAYS, 0.5)[:, None, None]
-    curves = np.clip((time - known[:, None]) / growth, 0, 1)
-    means = curves.mean(2)
-    curves -= means[..., None]
-    squares, left = (curves**2).sum(2), rise - rise.mean()
-    height = np.maximum(curves @ left, 0) / squares
+    time = np.append(np.full(_NORMAL_DAYS_BEFORE, -1), known + 0.5)
+    rise = np.append(np.zeros(_NORMAL_DAYS_BEFORE), daily_k[known])
+    left = rise - (middle := rise.mean())
+    # A curve is zero before its onset, so its sums are over the days since: (day since, onset).
+    since = np.arange(len(daily_k))
+    days_on = np.append(daily_k - middle, np.full(len(since), np.nan))[since[:, None] + known]
+    curves, seen = np.minimum((since + 0.5) / _SPAN_DAYS[:, None], 1), np.isfinite(days_on) * 1.0
+    means = curves @ seen / len(time)
+    squares = curves**2 @ seen - len(time) * means**2
+    height = np.maximum(curves @ or_zero(days_on), 0) / squares
     misfit = left @ left - height**2 * squares
     variance = max(misfit.min() / max(len(time) - 3, 1), 1e-4)
     age = len(daily_k) - known
@@ -67,25 +70,27 @@ def fit_course(daily_k: Floats) -> Course:
     penalty[:_STEPS] = 0
     cost = misfit / variance + penalty
     step_onset = int(cost[:_STEPS].min(0).argmin())
-    lead = cost[_STEPS:].min() - cost[:_STEPS].min()
+    # A step and a ramp fit a single day equally well, and rounding must not choose between them.
+    lead = round(float(cost[_STEPS:].min() - cost[:_STEPS].min()), 6)
     lead += _STEP_MUST_GAIN * _jumped(time, rise, _NORMAL_DAYS_BEFORE + step_onset, variance**0.5)
     cost[slice(_STEPS, None) if lead >= 0 else slice(_STEPS)] = np.inf
     best = length, onset = np.unravel_index(np.argmin(cost), cost.shape)
-    days, span = int(age[onset]), float(growth[length, 0, 0])
-    now_k = float(rise.mean() + height[best] * (min(days / span, 1) - means[best]))
+    days, span = int(age[onset]), float(_SPAN_DAYS[length])
+    now_k = float(middle + height[best] * (min(days / span, 1) - means[best]))
+    course = Course("unclear", days, bool(onset == 0), now_k)
     if not height[best] or 0 <= lead < _STEP_MUST_GAIN:
-        return Course("unclear", days, bool(onset == 0), now_k, 0, 0)
+        return course
     if lead >= 0 or span < days:
-        return Course("step" if lead >= 0 else "plateau", days, bool(onset == 0), now_k, 0, 0)
+        return course._replace(shape="step" if lead >= 0 else "plateau")
     error = np.sqrt(variance / squares[best]) / height[best]
-    return Course("ramp", days, bool(onset == 0), now_k, float(height[best] / span), float(error))
+    return course._replace(shape="ramp", k_per_day=float(height[best] / span), rate_error=float(error))
 
 
 def _jumped(time: Floats, rise: Floats, onset: int, sigma: float) -> int:
     """1 for a plain jump on this day, -1 for none, and 0 if noise could have made it."""
     first = min(onset + 1, len(rise) - 1)
     before, after = slice(max(onset - _JUMP_DAYS, 0), onset), slice(first, first + _JUMP_DAYS)
-    jump, days = (float(np.median(one[after]) - np.median(one[before])) for one in (rise, time))
+    jump, days = (float(median(one[after], 0) - median(one[before], 0)) for one in (rise, time))
     if jump < max(_JUMP_K, _FASTEST_GROWTH_K_PER_DAY * days):
         return -1
     return int(jump >= _JUMP_SIGMAS * sigma)

@@ -11,7 +11,7 @@ from rotorwatch.detectors.temperature.wording import Rise, Wait
 from rotorwatch.detectors.window import Window
 from rotorwatch.domain.arrays import Flags, Floats, or_zero
 from rotorwatch.domain.config import Farm
-from rotorwatch.domain.time import DAY_S, SLOT_S, SLOTS_PER_DAY
+from rotorwatch.domain.time import DAY_S, SLOT_S
 from rotorwatch.state.memory import Memory
 
 _ONSET_FIXED_AFTER_S = 70 * DAY_S
@@ -45,10 +45,10 @@ class Diagnosis:
         if np.isfinite(farm.temperature_limits).any():
             self._hottest = afresh.rolling("hottest", _HOTTEST_DAYS, "temperature")
 
-    def add_day(self, window: Window, residual: Floats) -> None:
+    def add_day(self, window: Window, today: Floats) -> None:
         """Before the day is added to the sensors' normal."""
         if (new := np.isnan(self._normal.excess.last()).all(1)).any():
-            first = np.isfinite(residual[:, -SLOTS_PER_DAY:]).argmax(1)
+            first = np.isfinite(today).argmax(1)
             self._watched_from[new] = (window.end - DAY_S + SLOT_S * first)[new]
         if self._hottest:
             self._hottest.push(np.fmax.reduce(window.values(24)[:, :, self._farm.temperature_columns], 1))

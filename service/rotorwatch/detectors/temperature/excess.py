@@ -7,6 +7,7 @@ from rotorwatch.domain.config import Farm
 
 LEVEL_DAYS = 10
 NOISE_DAYS = 90
+_FEWEST_DAYS = 4
 _STEP_DAYS = 3
 _FLOOR_DAYS = 28
 _MOST_PEERS = 12
@@ -24,17 +25,19 @@ class PeerExcess:
         reach = min(turbines - 1, _MOST_PEERS) if self.has_peers else 0
         steps = np.r_[-(reach // 2) : 0, 1 : reach - reach // 2 + 1]
         self._peers: Ints = (np.arange(turbines)[:, None] + steps) % turbines
+        self._peers_and_zero = np.column_stack([self._peers, np.full(turbines, turbines)])
         component = np.array(farm.temperature_component)
         siblings = (component[:, None] == component) & ~np.eye(len(component), dtype=bool)
         self._siblings = np.where(siblings, 0.0, np.nan)
 
-    def shared(self, rise: Floats, unusual: Flags) -> Floats:
+    def shared(self, rise: Floats, unusual: Flags | bool = False) -> Floats:
         """The median rise of the turbines listed nearest, or 0 with fewer than two.
 
         A zero stands in for the turbine itself, which damps the noise that few peers would add.
         """
-        peers = np.where(unusual, np.nan, rise)[self._peers]
-        return or_zero(median(np.concatenate([peers, np.zeros_like(rise)[:, None]], 1), 1, 3))
+        rises = np.zeros((len(rise) + 1, *rise.shape[1:]), rise.dtype)
+        rises[:-1] = np.where(unusual, np.nan, rise)
+        return or_zero(median(rises.take(self._peers_and_zero, 0), 1, 3))
 
     def largest(self, values: Floats) -> Floats:
         """Among each turbine's peers."""
@@ -50,7 +53,7 @@ def sustained(days: Floats) -> Floats:
     count = np.isfinite(ordered).sum(1)
     kept = (7 * count + 5) // 10
     total = np.where(np.arange(ordered.shape[1])[:, None] < kept[:, None], ordered, 0).sum(1)
-    return np.where(count >= 4, total / np.maximum(kept, 1), np.nan)
+    return np.where(count >= _FEWEST_DAYS, total / np.maximum(kept, 1), np.nan)
 
 
 def lifted(days: Floats) -> Floats:
@@ -65,7 +68,7 @@ def stepped_up(days: Floats) -> Floats:
     """How far the last three days that are known all stand above normal, and above the ten before them."""
     recent = days[:, -3 * LEVEL_DAYS :]
     known_last = np.take_along_axis(recent, np.argsort(np.isfinite(recent), 1, kind="stable"), 1)
-    before = median(known_last[:, -_STEP_DAYS - LEVEL_DAYS : -_STEP_DAYS], 1, 4)
+    before = median(known_last[:, -_STEP_DAYS - LEVEL_DAYS : -_STEP_DAYS], 1, _FEWEST_DAYS)
     return np.asarray(known_last[:, -_STEP_DAYS:].min(1) - np.maximum(or_zero(before), 0))
 
 

@@ -55,13 +55,11 @@ class FleetModel(Model):
 
 def _median_of_others(values: Floats) -> Floats:
     """For each row, the median of the other rows that have a value, from one sort."""
-    order = np.argsort(values, 0)
-    ordered, rank = np.take_along_axis(values, order, 0), np.argsort(order, 0)
-    others = np.isfinite(values).sum(0) - 1
-    middles = (np.maximum(middle, 0) for middle in ((others - 1) // 2, others // 2))
-    low, high = (
-        np.take_along_axis(ordered, np.minimum(at + (at >= rank), len(rank) - 1), 0) for at in middles
-    )
+    ordered, others = np.sort(values, 0), np.isfinite(values).sum(0) - 1
+    middles, columns = np.maximum([others - 1, others], 0) // 2, np.arange(len(others))
+    # Leaving out a value at or below a middle moves that middle up by one.
+    at, above = ordered[middles, columns], ordered[np.minimum(middles + 1, len(values) - 1), columns]
+    low, high = np.where(values <= at[:, None], above[:, None], at[:, None])
     return np.where(others > 0, (low + high) / 2, np.nan)
 
 
@@ -180,9 +178,8 @@ class FleetOffset(Detector):
         if (sensors := self._components.accepted(verdict)).any():
             turbine, days = self.farm.turbine_index[verdict.turbine], self._offsets.last()
             # A rise of the last hours is not in the days yet, and the present residual stands for it.
-            hours = median(window.residual.last(STEP_SLOTS), 1) * np.isin(
-                self.farm.temperature_tags, verdict.signals
-            )
+            named = np.isin(self.farm.temperature_tags, verdict.signals)
+            hours = median(window.residual.last(STEP_SLOTS), 1) * named
             present = np.fmax(np.fmax(typical(days), median(days[:, -_FEWEST_DAYS:], 1)), hours)
             unknown = np.fmax(present - np.array(self.farm.known_offsets), 0)
             self._accepted[turbine, sensors] = unknown[turbine, sensors]

@@ -10,13 +10,19 @@ from rotorwatch.detectors.temperature.components import Components
 from rotorwatch.detectors.temperature.diagnosis import Diagnosis, Tested
 from rotorwatch.detectors.temperature.excess import lifted, stepped_up, sustained
 from rotorwatch.detectors.temperature.expected import Residuals
-from rotorwatch.detectors.temperature.familiarity import Familiarity, days_by_ambient
-from rotorwatch.detectors.temperature.normal import DELAY_DAYS, Normal, TrainedNormal, fit_normal
-from rotorwatch.detectors.temperature.patterns import Patterns, fit_patterns
+from rotorwatch.detectors.temperature.familiarity import Familiarity
+from rotorwatch.detectors.temperature.normal import (
+    DELAY_DAYS,
+    FEWEST_DAILY_SLOTS,
+    Normal,
+    TrainedNormal,
+    fit_normal,
+)
+from rotorwatch.detectors.temperature.patterns import Patterns
 from rotorwatch.detectors.temperature.peers import PeerFactors
 from rotorwatch.detectors.temperature.theta import WeeklyIndices
 from rotorwatch.detectors.window import RECENT_HOURS, Window
-from rotorwatch.domain.arrays import Flags, Floats, Plain, mean, median, or_zero
+from rotorwatch.domain.arrays import Flags, Floats, mean, median, or_zero
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.events import Verdict
 from rotorwatch.domain.findings import HOLD_SCORE, Explanation
@@ -24,13 +30,11 @@ from rotorwatch.domain.history import History
 from rotorwatch.domain.repairs import Repair
 from rotorwatch.domain.time import DAY_S, SLOTS_PER_DAY, STEP_SLOTS
 from rotorwatch.models.temperature.baseline import CONDITIONS
-from rotorwatch.models.temperature.thermal import SEASONS_DAYS
 from rotorwatch.state.memory import Rolling
 
 _PRESENT_DAYS = 4
 _WEEK_DAYS = 7
 _STEP_DAYS = 14
-_FEWEST_DAILY_SLOTS = 18
 _UNKNOWN_NOISE_K = 3.0
 _USUAL_LOAD = 0.4
 _AMBIENT_SCALE_K = 30.0
@@ -122,18 +126,7 @@ class LastingRise(Detector):
 
     @classmethod
     def fit(cls, history: History) -> TrainedNormal:
-        residual = history.results.read(Residuals).first
-        by_day = residual.reshape(len(residual), -1, SLOTS_PER_DAY, residual.shape[2])
-        days = np.array([median(turbine, 1, _FEWEST_DAILY_SLOTS) for turbine in by_day])
-        ambient, seen = None, None
-        if "ambient_temperature" in history.farm.column:
-            air = history.role("ambient_temperature")
-            ambient = float(mean(air.ravel(), 0))
-            daily = median(median(air, 0).reshape(-1, SLOTS_PER_DAY), 1)
-            seen = days_by_ambient(daily[np.isfinite(days).any((0, 2))])
-        more: Plain = {"patterns": fit_patterns(history, residual), "days_by_ambient": seen}
-        more["seasoned"] = bool(np.isfinite(days).any((0, 2)).sum() >= SEASONS_DAYS)
-        return fit_normal(history.farm, days, ambient).model_copy(update=more)
+        return fit_normal(history, history.results.read(Residuals).first)
 
     def learning(self) -> Flags:
         return np.asarray(~self._normal.settled.any(1))
@@ -143,10 +136,8 @@ class LastingRise(Detector):
 
     def closed(self, verdict: Verdict, window: Window) -> None:
         if (sensors := self._components.accepted(verdict)).any():
-            turbine, named = (
-                self.farm.turbine_index[verdict.turbine],
-                np.isin(self.farm.temperature_tags, verdict.signals),
-            )
+            turbine = self.farm.turbine_index[verdict.turbine]
+            named = np.isin(self.farm.temperature_tags, verdict.signals)
             self._patterns.accept(turbine, sensors)
             self._normal.accept(turbine, sensors, named, window.residual.last()[turbine])
 
@@ -162,12 +153,11 @@ class LastingRise(Detector):
         if window.end % DAY_S:
             return
         alarmed = self._components.alarmed(window)
-        residual = median(residuals.first[:, -SLOTS_PER_DAY:], 1, _FEWEST_DAILY_SLOTS)
-        self._diagnosis.add_day(window, residuals.first)
-        self._ambient[:] = *self._ambient[1:], self._todays_ambient(window)
-        normal.add_day(residual, self._conditions(window), window.end, alarmed)
-        level = np.where(normal.settled & normal.covers_day(window.end), normal.level, np.nan)
         today = residuals.first[:, -SLOTS_PER_DAY:]
+        self._diagnosis.add_day(window, today)
+        self._ambient[:] = *self._ambient[1:], self._todays_ambient(window)
+        normal.add_day(median(today, 1, FEWEST_DAILY_SLOTS), self._conditions(window), window.end, alarmed)
+        level = np.where(normal.settled & normal.covers_day(window.end), normal.level, np.nan)
         self._patterns.add_day(window.last(RECENT_HOURS), today, level, normal.unusual)
         normal.widening[:] = widening = self._widening()
         whole = self._whole_days(alarmed, widening)
@@ -213,7 +203,8 @@ class LastingRise(Detector):
     def _whole_days(self, alarmed: Flags, widening: Floats) -> _WholeDays:
         """The tests of the daily excess."""
         normal = self._normal
-        level, present = sustained(normal.excess.last()), _present(normal.excess, alarmed)
+        days, present = normal.excess.last(), _present(normal.excess, alarmed)
+        level = sustained(days)
         limit = self.at_present.kelvin(normal.noise)
         score = np.minimum(level / (lasting_k := self.lasting.kelvin(normal.noise)), present / limit)
         limit = np.maximum(limit, lasting_k)
@@ -223,16 +214,16 @@ class LastingRise(Detector):
             lasting = np.minimum(level, sustained(apart.last())) / self.above_siblings.kelvin(noise)
             now = np.minimum(present, _present(apart, alarmed)) / self.at_present.kelvin(noise)
             score = np.fmax(score, np.minimum(lasting, now))
-        score = np.fmax(score, stepped_up(normal.excess.last()) / self.step_up.kelvin(normal.noise))
+        score = np.fmax(score, stepped_up(days) / self.step_up.kelvin(normal.noise))
         # The frozen model's own verdict, for a rise so slow that the baseline has followed it.
         learnt = np.maximum(normal.baseline.level - normal.baseline.anchor, 0)
         frozen = (level + learnt) / self.since_training.kelvin(normal.noise)
         severe = np.fmax(score, frozen) >= self.critical_score
         # Models of less than a year err for weeks on end as the seasons change.
         if self._seasoned:
-            floor = np.minimum(lifted(normal.excess.last()), present) / self.floor.kelvin(normal.noise)
+            floor = np.minimum(lifted(days), present) / self.floor.kelvin(normal.noise)
             score = np.fmax(score, floor)
-        present = np.where(np.isnan(present), normal.excess.last(1)[:, 0], present)
+        present = np.where(np.isnan(present), days[:, -1], present)
         excess = present + learnt * (frozen > score / widening)
         critical_k = np.clip(self.critical_score * limit, self.critical_k, self.always_critical_k)
         grave = alarmed & (excess >= self.always_critical_k)
@@ -244,9 +235,7 @@ class LastingRise(Detector):
         normal, tags, evidence = self._normal, self.farm.temperature_tags, self.farm.condition.evidence
         by_pattern, pattern_k = self._patterns.judge(alarmed)
         patterns = Tested(or_zero(by_pattern) / widening[..., None], pattern_k, self._patterns.critical_k())
-        critical = whole.critical | (
-            (pattern_k >= patterns.critical_k) & (by_pattern >= self.critical_score)
-        ).any(2)
+        grave = (pattern_k >= patterns.critical_k) & (by_pattern >= self.critical_score)
         best = patterns.score.max(2)
         score = np.where(best > or_zero(whole.tested.score), best, whole.tested.score)
         found = window.results.find(WeeklyIndices), window.results.find(PeerFactors)
@@ -266,14 +255,15 @@ class LastingRise(Detector):
 
         def explain(turbine: int, sensor: int) -> Explanation:
             at = turbine, sensor
-            rise = self._diagnosis.describe(at, whole.tested, patterns, bool(critical[at]), window.end)
+            critical = bool(whole.critical[at] or grave[at].any())
+            rise = self._diagnosis.describe(at, whole.tested, patterns, critical, window.end)
             shared = float(median(normal.shared.last()[turbine, :, sensor], 0))
             peers = shared if normal.comparison.has_peers else None
             summary, facts = wording.lasting_rise(self._components.part(sensor), rise, window.end, peers)
             facts.update({name: round(float(values[at]), 1) for name, values in context.items()})
             facts["alarm_score"] = round(float(score[at]) * self.farm.sensitivity, 2)
             facts["limits_widened_by"] = round(float(widening[at]), 2)
-            return Explanation(summary, evidence=facts, critical=bool(critical[at]))
+            return Explanation(summary, evidence=facts, critical=critical)
 
         hot = alarmed & (self._score * self.farm.sensitivity >= HOLD_SCORE)
         believed = np.where(window.broken, 0, score)

@@ -3,18 +3,23 @@
 import numpy as np
 
 from rotorwatch.detectors.temperature.excess import LEVEL_DAYS, NOISE_DAYS, PeerExcess, noise
-from rotorwatch.detectors.temperature.patterns import UsualPatterns
-from rotorwatch.domain.arrays import Flags, Floats, median, or_zero
+from rotorwatch.detectors.temperature.familiarity import days_by_ambient
+from rotorwatch.detectors.temperature.patterns import UsualPatterns, fit_patterns
+from rotorwatch.domain.arrays import Flags, Floats, mean, median, or_zero
 from rotorwatch.domain.config import Farm
+from rotorwatch.domain.history import History
 from rotorwatch.domain.repairs import Repair
-from rotorwatch.domain.time import DAY_S
+from rotorwatch.domain.time import DAY_S, SLOTS_PER_DAY
 from rotorwatch.models.temperature.baseline import CONDITIONS, Baseline
+from rotorwatch.models.temperature.thermal import SEASONS_DAYS
 from rotorwatch.state.labelled import BySensor, Model
 from rotorwatch.state.memory import Memory
 
 SETTLING_DAYS = 14
 """Days of data from which a new or repaired part's baseline is taken."""
 DELAY_DAYS = 10
+FEWEST_DAILY_SLOTS = 18
+_TRAINED_NOISE_DAYS = 30
 _TRAINED_LEVEL_DAYS = 30
 _PRESENT_DAYS, _PRESENT_SLOTS = 4, (6, 18, 72)
 _SUDDEN_K = 5.0
@@ -37,13 +42,26 @@ class TrainedNormal(Model):
     """Whether training saw most of a year. Bundles of the first release lack these three."""
 
 
-def fit_normal(farm: Farm, days: Floats, ambient: float | None) -> TrainedNormal:
-    """From daily residuals, (turbine, day, temperature)."""
-    comparison, usual = PeerExcess(farm), np.zeros(days[:, 0].shape, bool)
-    own = np.stack([day - comparison.shared(day, usual) for day in days.swapaxes(0, 1)], 1)
+def fit_normal(history: History, residual: Floats) -> TrainedNormal:
+    comparison = PeerExcess(history.farm)
+    by_day = residual.reshape(len(residual), -1, SLOTS_PER_DAY, residual.shape[2])
+    days = np.array([median(turbine, 1, FEWEST_DAILY_SLOTS) for turbine in by_day])
+    own = np.stack([day - comparison.shared(day) for day in days.swapaxes(0, 1)], 1)
     apart = np.stack([comparison.above_siblings(day) for day in own.swapaxes(0, 1)], 1)
-    level = _final_level(own)
-    return TrainedNormal(level=level, noise=noise(own), sibling_noise=noise(apart), ambient=ambient)
+    seen, ambient, by_ambient = np.isfinite(days).any((0, 2)), None, None
+    if "ambient_temperature" in history.farm.column:
+        air = history.role("ambient_temperature")
+        ambient = float(mean(air.ravel(), 0))
+        by_ambient = days_by_ambient(median(median(air, 0).reshape(-1, SLOTS_PER_DAY), 1)[seen])
+    return TrainedNormal(
+        level=_final_level(own),
+        noise=noise(own),
+        sibling_noise=noise(apart),
+        ambient=ambient,
+        patterns=fit_patterns(history, residual),
+        days_by_ambient=by_ambient,
+        seasoned=bool(seen.sum() >= SEASONS_DAYS),
+    )
 
 
 def _final_level(days: Floats) -> Floats:
@@ -107,21 +125,21 @@ class Normal:
         # Format 1 state may lack a baseline under an open alarm, which would then never end.
         self.age[alarmed & np.isnan(self.level) & (self.baseline.level != 0)] = SETTLING_DAYS
         residual = np.where(self.covers_day(end), residual, np.nan)
-        rise = residual - self.baseline.predict(conditions)
-        shared = self.comparison.shared(rise, self.unusual | ~self.settled)
-        excess = np.where(self.settled, rise - shared, np.nan)
+        rise, unsettled = residual - self.baseline.predict(conditions), ~self.settled
+        shared = self.comparison.shared(rise, self.unusual | unsettled)
+        excess, own = np.where(unsettled, np.nan, rise - shared), residual - shared
         self.shared.push(shared)
         self.excess.push(excess)
         self.above_siblings.push(self.comparison.above_siblings(excess))
-        self._unlearnt_days.push(np.where(self.settled, residual - shared, np.nan))
+        self._unlearnt_days.push(np.where(unsettled, np.nan, own))
         self._conditions.push(conditions)
         if self._accepted.any():
             self._give_back()
-        self._settle(residual - shared, ~self.settled & ~alarmed & np.isfinite(residual))
+        self._settle(own, unsettled & ~alarmed & np.isfinite(residual))
         for known, days in ((self.noise, self.excess), (self.sibling_noise, self.above_siblings)):
             # What training found counts for a month of days, until the stream has replaced it.
             recent, seen = noise(days.last()), np.isfinite(days.last()).sum(1)
-            known += or_zero(recent - known) * np.minimum(seen / 30, 1) ** 4
+            known += or_zero(recent - known) * np.minimum(seen / _TRAINED_NOISE_DAYS, 1) ** 4
             np.copyto(known, recent, where=np.isnan(known))
 
     def learn(self, suspect: Flags) -> None:
@@ -129,9 +147,7 @@ class Normal:
         days = self._unlearnt_days.last()
         np.copyto(days, np.nan, where=suspect[:, None])
         if self._farm.condition.incremental_learning:
-            self.baseline.learn(
-                days[:, 0].astype(np.float64), self._conditions.last()[:, 0].astype(np.float64)
-            )
+            self.baseline.learn(days[:, 0], self._conditions.last()[:, 0])
 
     def relearn(self, repair: Repair) -> None:
         """Take the baseline afresh from the whole days after the repair."""

@@ -1,11 +1,13 @@
 """Heat that a day's median hides, because it comes in bursts or only in some conditions."""
 
+from functools import reduce
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from rotorwatch.detectors.temperature.excess import PeerExcess
-from rotorwatch.domain.arrays import Flags, Floats, mean, median, or_zero
+from rotorwatch.detectors.window import RECENT_SLOTS
+from rotorwatch.domain.arrays import Flags, Floats, Ints, compiled, mean, median, or_zero
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.findings import HOLD_SCORE
 from rotorwatch.domain.period import Period
@@ -15,8 +17,7 @@ from rotorwatch.state.memory import Memory
 
 CONDITIONS = ("high_load", "low_load", "warm_air", "cold_air", "after_start")
 PATTERNS = (*CONDITIONS, "bursts")
-WEEK_SLOTS = 7 * SLOTS_PER_DAY
-_HALF_HOURS = 48
+_HALF_HOURS, _FEWEST_HALF_HOURS, _FEWEST_HOURS = 48, 2, 8
 _HIGH_LOAD, _HALF_LOAD, _LOW_LOAD = 0.8, 0.5, 0.25
 _AFTER_START_HALF_HOURS = 4
 _CONFIRMING_DAYS = 3
@@ -47,7 +48,7 @@ class Day(NamedTuple):
 
 
 def _selections(week: Period) -> Flags:
-    """(turbine, half hour of the last day, condition), and then each condition's opposite."""
+    """(condition, turbine, half hour of the last day). The conditions are followed by their opposites."""
     farm = week.farm
     power = or_zero(week.role("power")[:, -SLOTS_PER_DAY:])
     load = power.reshape(len(power), _HALF_HOURS, -1).mean(2) / farm.rated_power_kw
@@ -64,18 +65,32 @@ def _selections(week: Period) -> Flags:
     started = stops[:, _AFTER_START_HALF_HOURS:] > stops[:, :_HALF_HOURS]
     within = load > _HIGH_LOAD, load < _LOW_LOAD, air > warm, air < cool, started
     outside = load < _HALF_LOAD, load > _HALF_LOAD, air < middle, air > middle, ~started
-    return np.stack([*within, *outside], 2)
+    return np.array([*within, *outside])
+
+
+@compiled
+def _selected_medians(halves: Floats, order: Ints, selections: Flags) -> Floats:
+    """(turbine, temperature, selection). The `order` that sorts a sensor's half hours serves them all."""
+    medians = np.full((*halves.shape[:2], len(selections)), np.nan, np.float32)
+    chosen = np.empty(_HALF_HOURS, np.float32)
+    for turbine, sensor, selection in np.ndindex(medians.shape):
+        count = 0
+        for half in order[turbine, sensor]:
+            chosen[count] = halves[turbine, sensor, half]
+            count += selections[selection, turbine, half] & ~np.isnan(chosen[count])
+        if count >= _FEWEST_HALF_HOURS:
+            medians[turbine, sensor, selection] = (chosen[(count - 1) // 2] + chosen[count // 2]) / 2
+    return medians
 
 
 def measure(week: Period, residual: Floats, comparison: PeerExcess) -> Day:
-    """Of the last day of both. The week says which air counts as warm or cold."""
-    halves = mean(residual[:, -SLOTS_PER_DAY:].reshape(len(residual), _HALF_HOURS, 3, -1), 2, 2)
+    """Of the week's last day, whose residuals these are. The week says which air counts as warm or cold."""
+    halves = mean(residual.reshape(len(residual), _HALF_HOURS, 3, -1), 2, 2)
     halves = np.ascontiguousarray(halves.swapaxes(1, 2), np.float32)
-    chosen = np.where(_selections(week).swapaxes(1, 2)[:, None], halves[:, :, None], np.float32(np.nan))
-    medians = median(chosen, 3, 2)
+    medians = _selected_medians(halves, halves.argsort(2), _selections(week))
     hours = (halves[..., 1:] + halves[..., :-1]) / 2
-    hours -= median(hours, 2, 8)[..., None]
-    hours -= np.maximum(comparison.shared(hours, np.zeros((), bool)), 0)
+    hours -= median(hours, 2, _FEWEST_HOURS)[..., None]
+    hours -= np.maximum(comparison.shared(hours), 0)
     return Day(medians[..., : len(CONDITIONS)], medians[..., len(CONDITIONS) :], np.fmax.reduce(hours, 2))
 
 
@@ -96,8 +111,18 @@ def _summary(days: Floats) -> tuple[Floats, Floats, Floats]:
 
 def _keep(latest: Floats, values: Floats) -> None:
     """Append to the last axis where there is a value, so that days without one push nothing out."""
-    known = np.isfinite(values)
-    latest[known] = np.concatenate([latest[known][:, 1:], values[known][:, None]], 1)
+    new = values[..., None]
+    np.copyto(latest, np.concatenate([latest[..., 1:], new], -1), where=np.isfinite(new))
+
+
+def _held(latest: Floats, alarmed: Flags) -> Floats:
+    """The lowest of the confirming days raises an alarm; their median keeps it open."""
+    lowest = reduce(np.minimum, latest.T).T  # `min` takes three times as long over so short an axis
+    return np.where(alarmed[..., None], median(latest, 3, _CONFIRMING_DAYS), lowest)
+
+
+def _by_pattern(conditions: Floats, bursts: Floats) -> Floats:
+    return np.concatenate([conditions, bursts[..., None]], 2)
 
 
 def fit_patterns(history: Period, residual: Floats) -> UsualPatterns:
@@ -105,11 +130,11 @@ def fit_patterns(history: Period, residual: Floats) -> UsualPatterns:
     outside = np.full((*residual[:, 0].shape, len(CONDITIONS), _CONFIRMING_DAYS), np.nan)
     figures = []
     for end in range(SLOTS_PER_DAY, residual.shape[1] + 1, SLOTS_PER_DAY):
-        week = Period(farm, 0, history.values[:, max(end - WEEK_SLOTS, 0) : end])
-        day = measure(week, residual[:, :end], comparison)
+        week = Period(farm, 0, history.values[:, max(end - RECENT_SLOTS, 0) : end])
+        day = measure(week, residual[:, end - SLOTS_PER_DAY : end], comparison)
         _keep(outside, day.outside)
         contrast = day.within - median(outside, 3)
-        figures.append(np.dstack([contrast - comparison.shared(contrast, np.zeros((), bool)), day.peak]))
+        figures.append(_by_pattern(contrast - comparison.shared(contrast), day.peak))
     usual, spread, count = _summary(np.stack(figures, 1))
     usual[count < _FEWEST_DAYS] = spread[count < _FEWEST_DAYS] = np.nan
     return UsualPatterns(usual=usual, spread=spread)
@@ -170,24 +195,24 @@ class Patterns:
         _keep(self._contrasts, contrast)
         _keep(self._peaks, day.peak)
         both = (day.within - day.outside + self._absorbed).astype(np.float32)
-        self._same_day[:] = mean(np.stack([self._same_day, both]), 0)
-        self._days.push(np.dstack([contrast, day.peak]))
+        self._same_day[:] = mean(np.array([self._same_day, both]), 0)
+        self._days.push(_by_pattern(contrast, day.peak))
 
     def judge(self, alarmed: Flags) -> tuple[Floats, Floats]:
         """Scores, and the kelvin behind them, by turbine, temperature and pattern."""
         usual, spread = np.fmax(self._usual, self._accepted), self._spread
         least, spreads = np.array([self.high_load, *[self.other_conditions] * (len(CONDITIONS) - 1)]).T
         typical = median(self._contrasts, 3, _CONFIRMING_DAYS) - usual[..., :-1]
-        held = np.where(alarmed[..., None], typical, self._contrasts.min(3) - usual[..., :-1])
+        held = _held(self._contrasts, alarmed) - usual[..., :-1]
         # The part must itself be warmer then, or running cooler at other times would accuse it.
-        warmer = np.where(alarmed[..., None], median(self._within, 3, _CONFIRMING_DAYS), self._within.min(3))
+        warmer = _held(self._within, alarmed)
         limit = np.maximum(least, spreads * spread[..., :-1])
         conditions = np.minimum(held / limit, warmer / np.maximum(least, _WARMER_SHARE * limit))
 
         peaks, calm = -np.sort(-self._peaks, 2)[..., :_BURST_DAYS], usual[..., -1]
         limit = np.maximum(self.bursts[0], self.bursts[1] * (calm + spread[..., -1]))
         bursts = (peaks[..., -1] - calm) / (limit - calm)
-        return np.dstack([conditions, bursts]), np.dstack([typical, peaks[..., _BURST_DAYS // 2]])
+        return _by_pattern(conditions, bursts), _by_pattern(typical, peaks[..., _BURST_DAYS // 2])
 
     def accept(self, turbine: int, sensors: Flags) -> None:
         scores, kelvin = self.judge(np.ones(self._peaks.shape[:2], bool))

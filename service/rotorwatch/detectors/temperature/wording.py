@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from rotorwatch.domain.findings import Explanation
 from rotorwatch.domain.outputs import Evidence
-from rotorwatch.domain.time import iso, spoken
+from rotorwatch.domain.time import HOUR_S, iso, spoken
 
 _BEARING = "its lubrication and seals, and a grease sample for metal particles"
 _INSPECTIONS = {
@@ -128,7 +128,7 @@ def sudden_rise(
         f"{part} has risen to {excess_k:.1f} K hotter than expected within "
         f"{spoken(now - since)}; {_peers(shared_k)}. Inspect {_INSPECTIONS[part.kind]}."
     )
-    growth = round(excess_k * 3600 / (now - since), 1)
+    growth = round(excess_k * HOUR_S / (now - since), 1)
     return summary, {**_facts(excess_k, since, shared_k), "growth_k_per_hour": growth}
 
 

@@ -34,7 +34,7 @@ def _accrue(drivers: Floats, measured: Floats, sums: Floats) -> None:
         terms[1:-1] = drivers[record]
         for at in range(measured.shape[1]):
             terms[-1] = measured[record, at]
-            if terms[-1] == terms[-1]:
+            if not np.isnan(terms[-1]):
                 for row in range(len(terms)):
                     for column in range(len(terms)):
                         sums[at, row, column] += terms[row] * terms[column]
@@ -48,10 +48,8 @@ class AccruedModel:
         fitted = memory.under(repair="keep", retraining="keep", settings=("rated_power_kw",))
         self._count = fitted.array("accrued_count", "turbine", fill=0, dtype=np.int64)
         self._sums = fitted.array("accrued_sums", *each, _TERMS + 1, _TERMS + 1, fill=0)
-        self._weights, self._error = (
-            fitted.array("accrued_weights", *each, _TERMS),
-            fitted.array("accrued_error", *each),
-        )
+        self._weights = fitted.array("accrued_weights", *each, _TERMS)
+        self._error = fitted.array("accrued_error", *each)
         self._top_loads = fitted.array("accrued_top_loads", "turbine", 2, len(_LOADS), fill=0)
         """So far, and at the last fit."""
 

@@ -38,8 +38,8 @@ class Baseline:
 
     def predict(self, conditions: Floats) -> Floats:
         """(turbine, temperature), from conditions shaped (turbine, CONDITIONS)."""
-        predict_one = self._river().predict_one
-        return np.reshape([predict_one(one) for one in self._features(conditions)], self.level.shape)
+        load, ambient = conditions.T[..., None]
+        return np.asarray(self.level + load * self._weights[..., 1] + ambient * self._weights[..., 2])
 
     def restart(self, where: Flags, level: Floats, ceiling: Floats | None = None) -> None:
         self._weights[where] = 0
@@ -62,25 +62,20 @@ class Baseline:
         """Learn from one day. A missing residual teaches nothing, and never reaches river."""
         if not (known := np.isfinite(residual)).any():
             return
-        regression, features = self._river(), self._features(conditions)
-        room = (self._ceiling + RISE_K_PER_DAY - self.level).ravel().tolist()
-        for series, measured in zip(np.flatnonzero(known).tolist(), residual[known].tolist(), strict=True):
-            predicted = regression.predict_one(features[series])
-            # A day far from the prediction is taught as a nearer one, which bounds the level's speed.
-            lowest, highest = (predicted + k / _LEARNING_RATE for k in (-_FALL_K_PER_DAY, room[series]))
-            regression.learn_one(features[series], min(max(measured, lowest), highest))
+        regression, predicted = self._river(), self.predict(conditions)
+        # A day far from the prediction is taught as a nearer one, which bounds the level's speed.
+        room = self._ceiling + RISE_K_PER_DAY - self.level
+        lowest, highest = (predicted + k / _LEARNING_RATE for k in (-_FALL_K_PER_DAY, room))
+        taught = np.minimum(np.maximum(residual, lowest), highest)[known]
+        inputs = (conditions * _GAINS[1:])[known.nonzero()[0]].tolist()
+        # Each sensor has three features of its own.
+        firsts = (3 * np.flatnonzero(known)).tolist()
+        for at, (load, ambient), kelvin in zip(firsts, inputs, taught.tolist(), strict=True):
+            regression.learn_one({at: 1.0, at + 1: load, at + 2: ambient}, kelvin)
         weights = regression.weights
         self._weights.ravel()[:] = [weights[feature] for feature in range(self._weights.size)]
         self._weights *= _GAINS
         self._ceiling[known] = np.maximum(self._ceiling - _CEILING_SINKS_K_PER_DAY, self.level)[known]
-
-    def _features(self, conditions: Floats) -> list[dict[int, float]]:
-        """Each sensor has three features of its own."""
-        by_sensor = np.repeat(conditions * _GAINS[1:], self.level.shape[1], 0).tolist()
-        return [
-            {3 * series: 1.0, 3 * series + 1: load, 3 * series + 2: ambient}
-            for series, (load, ambient) in enumerate(by_sensor)
-        ]
 
     def _river(self) -> Any:
         """The weights are the whole state, so that what is stored does not depend on river's version."""
