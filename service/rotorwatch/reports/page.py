@@ -52,10 +52,10 @@ def _read(name: str) -> str:
 class _CompiledTemplates(jinja2.FileSystemBytecodeCache):
     """Kept beside Python's own bytecode, if that can be written. Compiling them takes 0.1 s."""
 
-    def __init__(self, directory: Path) -> None:
-        # Jinja notices a changed template, but not a change of its options here, or of itself.
-        versions = "-".join(str(Path(file).stat().st_mtime_ns) for file in (__file__, jinja2.__file__))
-        super().__init__(str(directory), f"template-%s-{versions}.cache")
+    def get_source_checksum(self, source: str) -> str:
+        """Jinja notices a changed template, but not a change of its options here, or of itself."""
+        versions = [Path(file).stat().st_mtime_ns for file in (__file__, jinja2.__file__)]
+        return super().get_source_checksum(f"{versions}{source}")
 
     def dump_bytecode(self, bucket: Bucket) -> None:
         with suppress(OSError):
@@ -66,7 +66,7 @@ class _CompiledTemplates(jinja2.FileSystemBytecodeCache):
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_TEMPLATES),
-        bytecode_cache=_CompiledTemplates(_BYTECODE),
+        bytecode_cache=_CompiledTemplates(str(_BYTECODE)),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
