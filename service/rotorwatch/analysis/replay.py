@@ -78,17 +78,24 @@ def index_table(farm: Farm, indices: Iterable[Index]) -> pl.DataFrame:
     series: dict[tuple[str, tuple[str, ...]], list[Index]] = {}
     for index in indices:
         series.setdefault((index.name, index.signals), []).append(index)
-    frames = [_INDEX_SCHEMA.to_frame()]
+    if not series:
+        return _INDEX_SCHEMA.to_frame()
+    # Rows point into `labels` until the end, as text is slow to make part by part.
+    labels: list[tuple[str, str]] = []
+    parts = []
     for (name, signals), windows in series.items():
+        times = np.array([1000 * index.time for index in windows])
         values = np.array([index.values for index in windows])
         window, turbine, signal = np.nonzero(known := np.isfinite(values))
-        frame = pl.select(
-            farm=pl.repeat(farm.name, len(window)),
-            turbine=pl.Series(farm.turbines).gather(turbine),
-            time=pl.Series(np.array([1000 * index.time for index in windows])[window]),
-            signal=pl.Series(signals, dtype=pl.String).gather(signal),
-            index=pl.repeat(name, len(window)),
-            value=pl.Series(values[known]),
-        )
-        frames.append(frame.cast(_INDEX_SCHEMA))
-    return pl.concat(frames)
+        parts.append((turbine, times[window], len(labels) + signal, values[known]))
+        labels += [(name, one) for one in signals]
+    position, time, label, value = (pl.Series(np.concatenate(column)) for column in zip(*parts, strict=True))
+    texts = pl.DataFrame(labels, {"index": pl.String, "signal": pl.String}, orient="row")[label]
+    return pl.select(
+        farm=pl.repeat(farm.name, len(value)),
+        turbine=pl.Series(farm.turbines).gather(position),
+        time=time,
+        signal=texts["signal"],
+        index=texts["index"],
+        value=value,
+    ).cast(_INDEX_SCHEMA)
