@@ -29,9 +29,13 @@ def policy(farm):
     return Policy(farm)
 
 
-def alarm_id(policy):
+def only_alarm(policy):
     (alarm,) = policy.open.values()
-    return alarm.alarm_id
+    return alarm
+
+
+def alarm_id(policy):
+    return only_alarm(policy).alarm_id
 
 
 def test_a_wavering_score_is_one_alarm(policy):
@@ -89,9 +93,9 @@ def test_sensitivity_scales_all_but_data_quality(farm):
 def test_an_acknowledged_alarm_still_escalates(policy, farm):
     daily(policy, [1])
     answer = Acknowledge(farm=farm.name, time=to_datetime(day(1.1)), alarm_id=alarm_id(policy), remark="Seen")
-    (event,) = policy.find(answer.alarm_id).answer(answer, day(1))
+    (event,) = only_alarm(policy).answer(answer, day(1))
     assert (event.state, event.time, event.evidence["remark"]) == ("acknowledged", answer.time, "Seen")
-    alarm = policy.find(answer.alarm_id)
+    alarm = only_alarm(policy)
     assert alarm.answer(answer.model_copy(update={"remark": ""}), day(1)) == []
     (second,) = alarm.answer(answer.model_copy(update={"remark": "Oil sampled", "by": "ana"}), day(1))
     assert (second.evidence["remark"], second.evidence["by"]) == ("Oil sampled", "ana")
@@ -103,7 +107,7 @@ def test_a_shelved_alarm_is_quiet_until_its_date_and_then_returns(policy, farm):
     daily(policy, [1])
     first = alarm_id(policy)
     shelve = Shelve(farm=farm.name, time=to_datetime(day(1)), alarm_id=first, until=to_datetime(day(5)))
-    assert [event.state for event in policy.find(first).answer(shelve, day(1))] == ["shelved"]
+    assert [event.state for event in only_alarm(policy).answer(shelve, day(1))] == ["shelved"]
     assert daily(policy, [1.5, 1.5, 1.5], 2) == []
     (event,) = policy.update([finding(1.5)], day(5))
     assert (event.state, event.alarm_id) == ("raised", first)
@@ -118,9 +122,9 @@ def test_worsening_ends_shelving(policy, farm, scores, told):
     shelve = Shelve(
         farm="demo", time=to_datetime(day(1)), alarm_id=alarm_id(policy), until=to_datetime(day(99))
     )
-    policy.find(shelve.alarm_id).answer(shelve, day(1))
+    only_alarm(policy).answer(shelve, day(1))
     assert daily(policy, scores[1:], 2) == told
-    assert policy.find(shelve.alarm_id).shelved_until is None
+    assert only_alarm(policy).shelved_until is None
 
 
 def test_a_confirmed_fault_that_wavers_returns_once_and_one_that_has_subsided_returns_sooner(policy):

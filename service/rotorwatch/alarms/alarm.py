@@ -1,15 +1,28 @@
 """One open alarm, and the events that tell of it."""
 
 from hashlib import sha256
-from typing import Self
+from math import isnan
+from typing import Self, TypeAlias
 
 from pydantic import BaseModel
 
 from rotorwatch.alarms.worsening import Sizes, fade, highest, is_worse, sizes_of
-from rotorwatch.domain.events import Acknowledge, Answer, Maintenance, Shelve
+from rotorwatch.domain.events import Acknowledge, Answer, Maintenance, Shelve, Verdict
 from rotorwatch.domain.findings import RAISE_SCORE, Explanation
 from rotorwatch.domain.outputs import AlarmEvent, AlarmState, Category, Evidence, Severity
-from rotorwatch.domain.time import DAY_S, iso, to_datetime
+from rotorwatch.domain.time import DAY_S, iso, spoken, to_datetime
+
+Subject: TypeAlias = tuple[str, Category, str]
+"""Turbine, category and component, which have one open alarm at most."""
+
+
+def subject_of(about: "Alarm | AlarmEvent | Verdict") -> Subject:
+    return about.turbine, about.category, about.component
+
+
+def parts_of(alarm: AlarmEvent) -> list[str]:
+    """An alarm on cooling concerns several components."""
+    return str(alarm.evidence.get("components", alarm.component)).split(",")
 
 
 def identifier(*parts: object) -> str:
@@ -18,6 +31,11 @@ def identifier(*parts: object) -> str:
 
 def said(given: Answer | Maintenance) -> Evidence:
     return {key: text for key, text in (("by", given.by), ("remark", given.remark)) if text}
+
+
+def unsigned(evidence: Evidence) -> Evidence:
+    """Without what was `said`."""
+    return {key: value for key, value in evidence.items() if key not in ("by", "remark")}
 
 
 class Support(BaseModel):
@@ -121,8 +139,11 @@ class Alarm(BaseModel):
         self.summary = " ".join(dict.fromkeys(one.summary for one in told if one.summary))
         self.signals = tuple(dict.fromkeys(signal for one in told for signal in one.signals))
         evidence: Evidence = {key: value for one in reversed(told) for key, value in one.evidence.items()}
-        self.evidence = {key: value for key, value in evidence.items() if value == value}
+        self.evidence = {key: one for key, one in evidence.items() if isinstance(one, str) or not isnan(one)}
         self.evidence["sources"] = ",".join(source for source, _ in ranked)
+
+    def no_longer_seen(self, now: int) -> str:
+        return f"No longer seen, after {spoken(now - self.raised)}. Last report: {self.summary}"
 
     @staticmethod
     def time_of(answer: Answer, now: int) -> int:

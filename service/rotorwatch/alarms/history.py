@@ -1,12 +1,13 @@
 """What has happened to each alarm, and the repairs: who did what, and when."""
 
 from collections import Counter
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from typing import Literal, NamedTuple
 
+from rotorwatch.alarms.alarm import Subject, parts_of, subject_of, unsigned
 from rotorwatch.domain.arrays import Plain
 from rotorwatch.domain.events import Answer, Maintenance
 from rotorwatch.domain.outputs import AlarmEvent, AlarmState
@@ -87,13 +88,13 @@ class AlarmHistory:
     @cached_property
     def unrepaired(self) -> list[AlarmEvent]:
         """For each subject, the latest confirmed alarm that no repair has followed."""
-        latest: dict[tuple[str, ...], AlarmEvent] = {}
+        latest: dict[Subject, AlarmEvent] = {}
         for case in self.judged:
             alarm = case.alarm
-            parts = None, alarm.component, *_text(alarm, "components").split(",")
+            parts = None, alarm.component, *parts_of(alarm)
             since = (one for one in self._repairs.get(alarm.turbine, ()) if one.seconds >= case.raised)
             if case.verdict == "confirmed" and not any(one.component in parts for one in since):
-                latest.setdefault((alarm.turbine, alarm.category, alarm.component), alarm)
+                latest.setdefault(subject_of(alarm), alarm)
         return list(latest.values())
 
     def with_events(self, events: Iterable[AlarmEvent], answer: Answer | None = None) -> "AlarmHistory":
@@ -123,12 +124,12 @@ class AlarmHistory:
     def in_step_with(self, open_alarms: Iterable[AlarmEvent], now: int) -> "AlarmHistory":
         """State may be older than the history's format, and a changed farm may have dropped an alarm."""
         still_open = {alarm.alarm_id: alarm for alarm in open_alarms}
-        history = self.with_events(self._withdrawals(still_open, now))
+        last = (case.alarm for case in self.cases() if not case.cleared)
+        history = self.with_events(_withdrawn(one, now) for one in last if one.alarm_id not in still_open)
         for alarm in still_open.values():
             if not history.case(alarm.alarm_id):
-                history = history._with(
-                    Case(alarm, (Entry(raised_at(alarm), "raised", summary=alarm.summary),))
-                )
+                first = Entry(raised_at(alarm), "raised", summary=alarm.summary)
+                history = history._with(Case(alarm, (first,)))
         return history
 
     def dump(self) -> Plain:
@@ -149,21 +150,17 @@ class AlarmHistory:
             history._repairs[repair.turbine] = (*history._repairs.get(repair.turbine, ()), repair)
         return history
 
-    def _withdrawals(self, still_open: Container[str], now: int) -> Iterator[AlarmEvent]:
-        for alarm in (case.alarm for case in self.cases() if not case.cleared):
-            if alarm.alarm_id not in still_open:
-                evidence = {
-                    key: value for key, value in alarm.evidence.items() if key not in ("by", "remark")
-                }
-                changes = {"state": "cleared", "summary": _WITHDRAWN, "evidence": evidence}
-                yield alarm.model_copy(update={"time": max(to_datetime(now), alarm.time), **changes})
-
     def _with(self, case: Case) -> "AlarmHistory":
         if len(case.entries) > MOST_ENTRIES_OF_AN_ALARM:
             case = replace(case, entries=(case.entries[0], *case.entries[1 - MOST_ENTRIES_OF_AN_ALARM :]))
         turbine = case.alarm.turbine
         own = self._cases.get(turbine, {}) | {case.alarm.alarm_id: case}
         return AlarmHistory(self._cases | {turbine: _pruned(own)}, self._repairs)
+
+
+def _withdrawn(alarm: AlarmEvent, now: int) -> AlarmEvent:
+    changes = {"state": "cleared", "summary": _WITHDRAWN, "evidence": unsigned(alarm.evidence)}
+    return alarm.model_copy(update={"time": max(to_datetime(now), alarm.time), **changes})
 
 
 def _pruned(cases: dict[str, Case]) -> dict[str, Case]:

@@ -4,27 +4,25 @@ from collections.abc import Container, Iterator
 
 import numpy as np
 
-from rotorwatch.alarms.alarm import Alarm, Support, said
+from rotorwatch.alarms.alarm import Alarm, Subject, Support, said, subject_of
 from rotorwatch.domain.arrays import Flags, Ints, Plain
 from rotorwatch.domain.config import STANDSTILL, Farm
 from rotorwatch.domain.events import Maintenance, Verdict
 from rotorwatch.domain.findings import HOLD_SCORE, RAISE_SCORE, Finding
 from rotorwatch.domain.outputs import AlarmEvent, AlarmState, Category
 from rotorwatch.domain.repairs import Repair
-from rotorwatch.domain.time import DAY_S, spoken
+from rotorwatch.domain.time import DAY_S
 from rotorwatch.state.labelled import Labels, by_name
 
 _QUIET_BEFORE_CLEARING_S = {"condition": 7 * DAY_S, "performance": 2 * DAY_S, "data_quality": DAY_S}
 _ABANDONED_AFTER_S = 35 * DAY_S
 """A source that has not reported for this long is switched off, or its turbine is gone."""
 
-_Key = tuple[str, Category, str]
-
 
 class Policy:
     def __init__(self, farm: Farm) -> None:
         self.farm = farm
-        self.open: dict[_Key, Alarm] = {}
+        self.open: dict[Subject, Alarm] = {}
         self._judged: dict[tuple[str, ...], Ints] = {}
         self._now = 0
 
@@ -50,16 +48,12 @@ class Policy:
         if self._now and (skipped_s := now - self._now - DAY_S) > 0:
             for support in (one for alarm in self.open.values() for one in alarm.support.values()):
                 support.reported += skipped_s
-        self._now, touched = now, set[_Key]()
-        events = [
-            event for finding in findings if finding.withdrawn for event in self._withdraw(finding, now)
-        ]
-        for finding in sorted(findings, key=lambda finding: not finding.raises):
-            touched.update(self._weigh(finding, now))
-            if finding.raises and finding.category != "data_quality" and finding.source != STANDSTILL:
-                if finding.components not in self._judged:
-                    self._judged[finding.components] = np.zeros(finding.score.shape, np.int64)
-                self._judged[finding.components][~np.isnan(finding.score)] = now
+        self._now = now
+        events = [event for one in findings if one.withdrawn for event in self._withdraw(one, now)]
+        # Evidence comes last, so that it can join an alarm of this same window.
+        touched = {key for one in findings if one.raises for key in self._weigh(one, now)}
+        if self.open:
+            touched.update(key for one in findings if not one.raises for key in self._weigh(one, now))
         for key in sorted(self.open):
             alarm = self.open[key]
             if alarm.category == "condition" and not alarm.changes:
@@ -88,7 +82,7 @@ class Policy:
 
     def close(self, verdict: Verdict) -> None:
         """Its `cleared` event is told once, by whoever gave the verdict, however often windows are run."""
-        if alarm := self.open.get(key := (verdict.turbine, verdict.category, verdict.component)):
+        if alarm := self.open.get(key := subject_of(verdict)):
             if verdict.verdict == "confirmed":
                 alarm.confirmed, alarm.shelved_until, alarm.changes = True, None, max(alarm.changes, 1)
                 alarm.mark()
@@ -96,16 +90,12 @@ class Policy:
                 del self.open[key]
 
     def spares(self, verdict: Verdict) -> bool:
-        alarm = self.open.get((verdict.turbine, verdict.category, verdict.component))
+        alarm = self.open.get(subject_of(verdict))
         return verdict.beside and alarm is not None and alarm.changes > 0
 
     def published(self) -> list[Alarm]:
         """The open alarms but for withheld and confirmed ones, and data faults that were over at once."""
         return [alarm for _, alarm in sorted(self.open.items()) if alarm.is_told]
-
-    def find(self, alarm_id: str) -> Alarm | None:
-        """Among the published and the confirmed."""
-        return next((one for one in self.open.values() if one.changes and one.alarm_id == alarm_id), None)
 
     def dump(self) -> Plain:
         alarms = [alarm.model_dump() for alarm in self.open.values()]
@@ -118,7 +108,7 @@ class Policy:
         }
         self._now = stored.get("now", 0)
         alarms = (Alarm.model_validate(entry) for entry in stored["open"])
-        self.open = {(alarm.turbine, alarm.category, alarm.component): alarm for alarm in alarms}
+        self.open = {subject_of(alarm): alarm for alarm in alarms}
 
     def _open_places(self, category: Category, components: tuple[str, ...]) -> list[tuple[int, int]]:
         rows = self.farm.turbine_index
@@ -135,11 +125,15 @@ class Policy:
             if row in finding.withdrawn and not others and self.open.pop(key).is_told:
                 yield alarm.change("cleared", now, f"{finding.withdrawn[row]} Last report: {alarm.summary}")
 
-    def _weigh(self, finding: Finding, now: int) -> Iterator[_Key]:
+    def _weigh(self, finding: Finding, now: int) -> Iterator[Subject]:
         scale = 1.0 if finding.category == "data_quality" else self.farm.sensitivity
         places = set(self._open_places(finding.category, finding.components))
         if finding.raises and np.count_nonzero(high := finding.score >= RAISE_SCORE / scale):
             places.update((row, column) for row, column in np.argwhere(high).tolist())
+        if finding.raises and finding.category != "data_quality" and finding.source != STANDSTILL:
+            if (judged := self._judged.get(finding.components)) is None:
+                judged = self._judged[finding.components] = np.zeros(finding.score.shape, np.int64)
+            judged[~np.isnan(finding.score)] = now
         for row, column in places:
             turbine, component = self.farm.turbines[row], finding.components[column]
             key = turbine, (category := finding.category), component
@@ -165,7 +159,7 @@ class Policy:
                     last.quiet_s = 0 if last.quiet_s is None else last.quiet_s + looked_s
                 last.reported = now
 
-    def _advance(self, key: _Key, now: int, restate: bool) -> AlarmEvent | None:
+    def _advance(self, key: Subject, now: int, restate: bool) -> AlarmEvent | None:
         alarm = self.open[key]
         quiet_s = _QUIET_BEFORE_CLEARING_S[alarm.category]
         alarm.support = {
@@ -178,15 +172,15 @@ class Policy:
             # Time in which a source could not look does not count against its alarm.
             if now - alarm.quiet_since < quiet_s or any(one.raises for one in alarm.support.values()):
                 return None
-            summary = f"No longer seen, after {spoken(now - alarm.raised)}. Last report: {alarm.summary}"
-            return alarm.change("cleared", now, summary) if self.open.pop(key).is_told else None
+            del self.open[key]
+            return alarm.change("cleared", now, alarm.no_longer_seen(now)) if alarm.is_told else None
 
         alarm.quiet_since = None
         if restate:
             alarm.restate()
         if alarm.withheld:
             return None
-        if worse := alarm.critical and alarm.severity == "warning":
+        if worse := alarm.severity == "warning" and alarm.critical:
             alarm.severity = "critical"
         if alarm.confirmed or now < (alarm.shelved_until or 0):
             if not (worse or (restate and alarm.outgrows_its_marks())):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
-from rotorwatch.alarms.alarm import Alarm, identifier
+from rotorwatch.alarms.alarm import Alarm, Subject, identifier, subject_of
 from rotorwatch.alarms.policy import Policy
 from rotorwatch.domain.arrays import Plain
 from rotorwatch.domain.outputs import AlarmEvent
@@ -21,7 +21,7 @@ class Revisions:
         for event in published:
             if event.state == "cleared":
                 # A verdict on an old alarm tells it as cleared once more, at its old time.
-                subject = _subject(event)
+                subject = repr(subject_of(event))
                 self._cleared[subject] = max(to_seconds(event.time), self._cleared.get(subject, 0))
 
     def carry_over(
@@ -32,16 +32,16 @@ class Revisions:
         An old alarm that `stands` is not disproved by being absent from them, and ends in the usual way.
         """
         self._count += 1
-        published = {_subject(alarm): alarm for alarm in old.published()}
-        confirmed = {_subject(alarm): alarm for alarm in old.open.values() if alarm.confirmed}
+        published = {subject_of(alarm): alarm for alarm in old.published()}
+        confirmed = {subject: alarm for subject, alarm in old.open.items() if alarm.confirmed}
         events = list(self._missed(rerun, published | confirmed, now))
-        for _, alarm in sorted(new.open.items()):
-            if closed := confirmed.get(_subject(alarm)):
+        for subject, alarm in sorted(new.open.items()):
+            if closed := confirmed.get(subject):
                 # Whether it has worsened is for the next window to say.
                 alarm.severity = closed.severity
                 _continue(closed, alarm, now)
                 continue
-            if known := published.pop(_subject(alarm), None):
+            if known := published.pop(subject, None):
                 events += _continue(known, alarm, now)
                 continue
             if alarm.confirmed or (alarm.category == "condition" and not alarm.changes):
@@ -52,7 +52,7 @@ class Revisions:
                 events.append(alarm.change("raised", now, _SHOWN + alarm.summary))
         for alarm in published.values():
             if stands(alarm):
-                new.open[alarm.turbine, alarm.category, alarm.component] = alarm
+                new.open[subject_of(alarm)] = alarm
                 continue
             summary = f"Records that came late show no such fault now. Last report: {alarm.summary}"
             events.append(alarm.change("cleared", now, summary))
@@ -65,16 +65,16 @@ class Revisions:
     def load(self, stored: Plain) -> None:
         self._count, self._cleared = stored["count"], dict(stored["cleared"])
 
-    def _missed(self, rerun: list[AlarmEvent], published: dict[str, Alarm], now: int) -> Iterator[AlarmEvent]:
+    def _missed(self, rerun: list[AlarmEvent], known: dict[Subject, Alarm], now: int) -> Iterator[AlarmEvent]:
         """A fault of the machine that came and went unseen is told as a whole."""
         reports: dict[str, AlarmEvent] = {}
         for event in rerun:
             if event.state != "cleared":
                 reports[event.alarm_id] = event
             elif event.category != "data_quality" and (last := reports.get(event.alarm_id)):
-                began, subject = str(last.evidence["raised"]), _subject(event)
-                still_open = subject in published and published[subject].raised <= to_seconds(event.time)
-                if still_open or iso(self._cleared.get(subject, 0)) >= began:
+                began, subject = str(last.evidence["raised"]), subject_of(event)
+                still_open = subject in known and known[subject].raised <= to_seconds(event.time)
+                if still_open or iso(self._cleared.get(repr(subject), 0)) >= began:
                     continue
                 alarm_id, when = identifier(event.alarm_id, self._count), f"{began} to {event.time:%FT%TZ}"
                 for state, summary in (
@@ -94,7 +94,3 @@ def _continue(known: Alarm, alarm: Alarm, now: int) -> list[AlarmEvent]:
     alarm.withheld = False
     alarm.severity = "critical" if worse else known.severity
     return [alarm.change("escalated", now)] if worse else []
-
-
-def _subject(alarm: Alarm | AlarmEvent) -> str:
-    return repr((alarm.turbine, alarm.category, alarm.component))

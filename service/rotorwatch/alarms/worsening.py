@@ -1,6 +1,7 @@
 """Whether a fault has grown since someone shelved or confirmed its alarm."""
 
 from collections.abc import Iterable
+from math import isnan
 from typing import NamedTuple, TypeAlias
 
 from rotorwatch.domain.findings import Explanation
@@ -67,9 +68,7 @@ def _measured(told: Explanation) -> Sizes:
         evidence.pop("measured_c", None)  # it follows the load
     # Any detector may use these names, and a mark of NaN would never be outgrown.
     given = ((name, evidence.get(name)) for name in _STEPS)
-    sizes = {
-        name: abs(float(size)) for name, size in given if not isinstance(size, str | None) and size == size
-    }
+    sizes = {name: abs(float(one)) for name, one in given if not (isinstance(one, str | None) or isnan(one))}
     if "cap_kw" in sizes:
         sizes["cap_kw"] *= -1
     if evidence.get("cause") == "standstill":

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from math import ceil
 
-from rotorwatch.alarms.alarm import Alarm, identifier, said
+from rotorwatch.alarms.alarm import Alarm, identifier, parts_of, said, subject_of, unsigned
 from rotorwatch.alarms.history import AlarmHistory, Case
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.events import (
@@ -101,18 +102,16 @@ class Desk:
             for (_, signal), one in distrusted.items()
         ]
         for alarm in rebuilt:
-            if (alarm.turbine, alarm.category, alarm.component) in self.windows.policy.open:
+            if subject_of(alarm) in self.windows.policy.open:
                 continue
-            subject = {"category": alarm.category, "component": alarm.component, "beside": False}
+            subject = {"category": alarm.category, "component": alarm.component, "signals": alarm.own_signals}
             blamed = [distrusted.get((alarm.turbine, signal)) for signal in alarm.own_signals]
             cases = (one for one in self.history.cases(alarm.turbine) if one.alarm.category == alarm.category)
-            last = next((one for one in cases if alarm.component in _parts(one.alarm)), None)
+            last = next((one for one in cases if alarm.component in parts_of(one.alarm)), None)
             if blamed and blamed[0] and all(blamed):
-                verdicts.append(blamed[0].model_copy(update={**subject, "signals": alarm.own_signals}))
+                verdicts.append(blamed[0].model_copy(update={**subject, "beside": False}))
             elif last and last.verdict == "false" and alarm.raised <= (last.cleared or 0) + _SAME_ALARM_S:
-                verdicts.append(
-                    _verdict(last.alarm, "false", alarm.own_signals, "").model_copy(update=subject)
-                )
+                verdicts.append(_verdict(last.alarm, verdict="false", **subject))
         return verdicts
 
     def _refusal_of_answer(self, answer: Answer) -> tuple[str, str] | None:
@@ -132,8 +131,8 @@ class Desk:
         return [*self.records.followed(), *(one for _, one in sorted(self.windows.policy.open.items()))]
 
     def _find(self, alarm_id: str) -> Alarm | None:
-        overheat = next((one for one in self.records.followed() if one.alarm_id == alarm_id), None)
-        return overheat or self.windows.policy.find(alarm_id)
+        """Among the published and the confirmed."""
+        return next((one for one in self._followed() if one.changes and one.alarm_id == alarm_id), None)
 
     def _clock(self, alarm: Alarm) -> int:
         return self.records.now(alarm.turbine) if isinstance(alarm, Overheat) else self.windows.window.end
@@ -152,8 +151,8 @@ class Desk:
         self, close: Close, case: Case, alarm: Alarm | None, pass_on: Callable[[Verdict], None]
     ) -> list[AlarmEvent]:
         signals, extras = _signals(close, case, alarm), said(close) | {"verdict": close.verdict}
-        verdict = _verdict(case.alarm, close.verdict, signals, close.by)
-        verdict = verdict.model_copy(update={"time": to_datetime(self.windows.window.end or case.raised)})
+        time = to_datetime(self.windows.window.end or case.raised)
+        verdict = _verdict(case.alarm, verdict=close.verdict, signals=signals, by=close.by, time=time)
         summary, repairs = _CLOSED[close.verdict], self.history.repairs(verdict.turbine)
         if close.verdict == "sensor":
             extras["distrusted"] = "|".join(signals)
@@ -172,9 +171,7 @@ class Desk:
             for other in (one for one in self._followed() if one.is_told or isinstance(one, Overheat)):
                 own = set(other.own_signals)
                 if other.turbine == verdict.turbine and own and own <= set(verdict.signals):
-                    along = verdict.model_copy(
-                        update={"category": other.category, "component": other.component}
-                    )
+                    along = verdict.model_copy(update=other.model_dump(include={"category", "component"}))
                     words = f"Put down to the sensor, with alarm {close.alarm_id}."
                     event = self._end(other, close, along, words, said(close), pass_on)
                     events += [] if other.confirmed else [event]
@@ -198,27 +195,18 @@ class Desk:
             return event
         self.records.closed(alarm, verdict)
         # The windows lag, and can take the present level as normal only once they have seen it.
-        shown = (
-            {"time": to_datetime(-(-(now + HOUR_S) // STEP_S) * STEP_S)} if close.verdict == "false" else {}
-        )
-        for part in _parts(event) if close.verdict != "confirmed" else ():
-            own = [tag for tag in verdict.signals if not shown or owner_of(tag, self.farm) == part]
-            pass_on(
-                verdict.model_copy(update={"component": part, "signals": tuple(own), "beside": True, **shown})
-            )
+        seen = to_datetime(ceil((now + HOUR_S) / STEP_S) * STEP_S) if close.verdict == "false" else None
+        for part in parts_of(event) if close.verdict != "confirmed" else ():
+            own = [tag for tag in verdict.signals if not seen or owner_of(tag, self.farm) == part]
+            changes = {"component": part, "signals": tuple(own), "beside": True, "time": seen or verdict.time}
+            pass_on(verdict.model_copy(update=changes))
         return event
 
 
 def overtakes(overheat: AlarmEvent, waiting: Verdict) -> bool:
     """Whether new heat has come before the windows could accept the old, so that they would accept both."""
-    same = waiting.turbine == overheat.turbine and any(map(waiting.accepts, _parts(overheat)))
+    same = waiting.turbine == overheat.turbine and any(map(waiting.accepts, parts_of(overheat)))
     return same and overheat.state != "cleared" and overheat.time <= waiting.time
-
-
-def _parts(alarm: AlarmEvent) -> list[str]:
-    return (
-        str(alarm.evidence["components"]).split(",") if "components" in alarm.evidence else [alarm.component]
-    )
 
 
 def _signals(close: Close, case: Case, alarm: Alarm | None) -> tuple[str, ...]:
@@ -230,17 +218,15 @@ def _signals(close: Close, case: Case, alarm: Alarm | None) -> tuple[str, ...]:
     return alarm.own_signals if alarm else case.alarm.signals[:1]
 
 
-def _verdict(alarm: AlarmEvent, verdict: str, signals: tuple[str, ...], by: str) -> Verdict:
+def _verdict(alarm: AlarmEvent, **given: object) -> Verdict:
     subject = alarm.model_dump(include={"farm", "time", "turbine", "category", "component", "alarm_id"})
-    return Verdict.model_validate(
-        subject | {"verdict": verdict, "signals": signals, "raised": alarm.evidence["raised"], "by": by}
-    )
+    return Verdict.model_validate(subject | {"raised": alarm.evidence["raised"], **given})
 
 
 def _judged_afterwards(case: Case, close: Close, summary: str, extras: Evidence) -> AlarmEvent:
     """An alarm that has cleared is told as cleared once more, with its verdict."""
     last = case.alarm
-    evidence = {key: value for key, value in last.evidence.items() if key not in ("by", "remark")} | extras
+    evidence = unsigned(last.evidence) | extras
     changes = {
         "id": identifier(last.id, close.verdict),
         "summary": f"{summary} {last.summary.removeprefix(_CLOSED['confirmed']).strip()}",

@@ -21,7 +21,7 @@ from rotorwatch.domain.findings import RAISE_SCORE, Explanation
 from rotorwatch.domain.outputs import AlarmEvent, AlarmState, Evidence, Index
 from rotorwatch.domain.records import Records
 from rotorwatch.domain.repairs import Repair
-from rotorwatch.domain.time import HOUR_S, SLOT_S, SLOTS_PER_DAY, SLOTS_PER_HOUR, spoken
+from rotorwatch.domain.time import HOUR_S, SLOT_S, SLOTS_PER_DAY, SLOTS_PER_HOUR
 from rotorwatch.engine.record_assembly import RecordAssembly
 from rotorwatch.models.bundle import Bundle
 from rotorwatch.models.temperature.accrued import FIRST_FIT_DAYS
@@ -253,8 +253,7 @@ class RecordPath:
             elif news and alarm.is_told and alarm.shelved_until is None:
                 events.append(alarm.change(news, now))
             elif story.quiet_slots >= _QUIET_SLOTS:
-                summary = f"No longer seen, after {spoken(now - alarm.raised)}. Last report: {alarm.summary}"
-                events += self._clear(alarm, now, summary)
+                events += self._clear(alarm, now, alarm.no_longer_seen(now))
         if changed or events or len(own) != count:
             self._note(name, now)
         return events
