@@ -169,7 +169,7 @@ def test_costs(tmp_path):
 def test_a_remark_that_suggests_no_repair_is_noted_and_still_counts(tmp_path, capsys):
     remarks = ["Replacement planned", "NOT replaced", "Tausch geplant", "Replaced", "Unplanned repair"]
     rows = "".join(f"2021-03-1{at},T01,Gearbox,{remark}\n" for at, remark in enumerate(remarks))
-    reader = EventReader(small_farm(temperatures=PARTS), "UTC")
+    reader = EventReader(small_farm(temperatures=PARTS))
     found = reader.read(write(tmp_path, f"Date,Turbine,Component,Remarks\n{rows}"))
     assert [event.remark for event in found] == remarks
     assert ["a guess" in row.read_as for row in reader.readings[0].rows] == [True] * 3 + [False] * 2

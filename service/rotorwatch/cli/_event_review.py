@@ -17,7 +17,7 @@ _MOST_KINDS = 10
 
 def review_events(farm: Farm, files: list[Path], paths: list[Path] | None) -> Plain:
     """Records that come from a database bring its status table."""
-    reader = EventReader(farm, farm.timezone)
+    reader = EventReader(farm)
     events = reader.read([*(paths or []), *([] if files else stored_events(farm))])
     kinds = explain_rows([event for event in events if isinstance(event, Status)], farm.reliability)
     return {

@@ -40,49 +40,28 @@ def command(
 def _print(farm: str, found: "Inspection") -> None:
     from rotorwatch.inputs.remarks import listed, printable
 
-    def minute(time: str | None) -> str | None:
-        return time and to_the_minute(time)
-
     clocks: dict[str, list[str]] = {}
     for table, clock in found.tables.items():
         clocks.setdefault(printable(clock), []).append(table)
     print_table(
         f"{farm}: read", ["files", "times"], [(listed(t, 2, 200), clock) for clock, t in clocks.items()]
     )
-    print_table(
-        f"{farm}: turbines (times in UTC)",
-        [
-            "turbine",
-            "first",
-            "last",
-            "records",
-            "coverage",
-            "gaps",
-            "longest gap",
-            "repeats",
-            "bad values",
-            "clock",
-        ],
-        [
-            (
-                *(
-                    one.turbine,
-                    minute(one.first),
-                    minute(one.last),
-                    f"{one.records:,}",
-                    f"{one.coverage:.1%}",
-                ),
-                *(
-                    f"{one.gaps:,}",
-                    f"{one.longest_gap_hours:.1f} h",
-                    f"{one.repeats:,}",
-                    f"{one.bad_values:,}",
-                    one.clock,
-                ),
-            )
-            for one in found.turbines
-        ],
-    )
+    turbines = [
+        {
+            "turbine": one.turbine,
+            "first": one.first and to_the_minute(one.first),
+            "last": one.last and to_the_minute(one.last),
+            "records": f"{one.records:,}",
+            "coverage": f"{one.coverage:.1%}",
+            "gaps": f"{one.gaps:,}",
+            "longest gap": f"{one.longest_gap_hours:.1f} h",
+            "repeats": f"{one.repeats:,}",
+            "bad values": f"{one.bad_values:,}",
+            "clock": one.clock,
+        }
+        for one in found.turbines
+    ]
+    print_table(f"{farm}: turbines (times in UTC)", list(turbines[0]), [[*row.values()] for row in turbines])
     print_table(
         f"{farm}: signals (lowest, mean and highest of the good readings)",
         ["tag", "used as", "unit", "lowest", "mean", "highest", "missing", "bad values"],

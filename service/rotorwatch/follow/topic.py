@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from hashlib import sha256
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from rotorwatch.domain.config import Farm
@@ -117,7 +116,7 @@ class TopicWatch(Watch):
         (chunk,) = table.chunks(columns)
         # Here only the span matters, so a time in the repeated hour is given the later of its two readings.
         times = clock.read(chunk, later=True)
-        usable = clock.usable(chunk, times, np.ones(len(times), bool))
+        usable = clock.usable(chunk, times)
         table.remarks.say()
         fresh = times[self._kept.height :][usable[self._kept.height :]] // 1000
         self._skipped += rows.height - self._kept.height - len(fresh)

@@ -48,7 +48,7 @@ class Watch(ABC):
         """No record before this time is waiting any more."""
 
     def events(self, tables: Sequence[SourceTable | Source]) -> list[TimedEvent]:
-        reader = EventReader(self.farm, self.farm.timezone)
+        reader = EventReader(self.farm)
         reader.remarks = self.notes.remarks()
         return reader.read(tables)
 

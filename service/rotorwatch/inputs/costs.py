@@ -8,7 +8,6 @@ import numpy as np
 
 from rotorwatch.domain.errors import UserError
 from rotorwatch.domain.settings.files import FileSettings
-from rotorwatch.domain.vocabulary import fold
 from rotorwatch.inputs.names import key, named, snake
 from rotorwatch.inputs.numbers import Numbers, is_numeric
 from rotorwatch.inputs.remarks import Remarks
@@ -27,14 +26,11 @@ class Costs(NamedTuple):
 
 def read_costs(path: Path) -> dict[str, Costs]:
     """By component, in lower case with underscores."""
-    remarks = Remarks()
-    try:
+    with Remarks() as remarks:
         tables = open_tables([path], FileSettings(), remarks)
         if not tables:
             raise UserError(f"{path}: holds no table")
         return _costs(max(tables, key=lambda table: len(_cost_columns(table))))
-    finally:
-        remarks.say()
 
 
 def _cost_columns(table: SourceTable) -> dict[str, str]:
@@ -51,10 +47,7 @@ def _costs(table: SourceTable) -> dict[str, Costs]:
         raise UserError(table.lacks("component"))
     rows = table.read([names[0], *columns.values()])
     numbers = Numbers(table)
-    scales = [
-        1000 if _THOUSANDS.search(fold(f"{c} {table.header.units.get(c, '')}")) else 1
-        for c in columns.values()
-    ]
+    scales = [1000 if _THOUSANDS.search(table.heading(c)) else 1 for c in columns.values()]
     if max(scales) == 1:
         numbers.assume_thousands()
     amounts = np.array([numbers.read(rows, column) for column in columns.values()]).T * scales

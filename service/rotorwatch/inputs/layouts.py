@@ -7,7 +7,7 @@ from functools import cached_property
 from rotorwatch.domain.errors import UserError
 from rotorwatch.domain.settings.clocks import Clock
 from rotorwatch.domain.settings.files import Columns, FileSettings
-from rotorwatch.inputs.logs import as_log
+from rotorwatch.inputs.logs import has_messages
 from rotorwatch.inputs.names import key, split_unit
 from rotorwatch.inputs.remarks import Remarks, listed
 from rotorwatch.inputs.shapes import Shape, shapes_of, turbine_columns
@@ -93,7 +93,7 @@ def find_layouts(tables: Sequence[SourceTable], wanted: Wanted, remarks: Remarks
         elif not shapes:
             lacking = table.lacks("dates and times") + "; name the column as columns.time"
             refusals.append(why_no_time(table) or lacking)
-        elif not layouts and (log := as_log(table)) and "message" in log.fields:
+        elif not layouts and has_messages(table):
             refusals.append(f"{table.name}: a log of events, which --events takes")
         elif not layouts:
             refusals.append(table.lacks(f"configured tag ({listed(wanted.tags, 3)})"))
@@ -128,12 +128,8 @@ def turbines_of(tables: Sequence[SourceTable], turbines: Turbines, alone: bool =
     """The turbine of each table that has no column for it."""
     found = [_named_turbine(table, turbines) for table in tables]
     apparent = [apparent_turbine(table.header.title, table.labels) for table in tables]
-    if (
-        not alone
-        or len(turbines.names) > 1
-        or 0 in found
-        or len({key(name) for name in apparent if name}) > 1
-    ):
+    distinct = {key(name) for name in apparent if name}
+    if not alone or len(turbines.names) > 1 or 0 in found or len(distinct) > 1:
         return found
     # A farm's only turbine needs no naming, unless the table seems to be another's.
     own = numbers_in(turbines.names[0])
@@ -177,15 +173,17 @@ def _layout(shape: Shape, wanted: Wanted) -> Layout | None:
     if shape.tag and not (shape.values[0] in wanted.tags and not wanted.columns.tag):
         return Layout(shape)
     shape = replace(shape, tag=None)
-    direct, split = [], []
+    direct: list[tuple[str, int | None, int, int]] = []
+    split = []
     for column in shape.values:
         if found := wanted.tag(column) or wanted.tag(shape.label(column)):
             direct.append((column, None, *found))
         elif not shape.turbine and (both := _split(shape, column, wanted)):
             split.append((column, *both))
     # One stray '1' in a header does not make a table wide.
-    matches = [*split, *direct] if len(split) > len(direct) else direct
+    matches = direct
     if len(split) > len(direct):
+        matches = [*split, *direct]
         _remark_strangers(shape, wanted.turbines)
     cells: dict[tuple[int | None, int], str] = {}
     strictest: dict[tuple[int | None, int], int] = {}

@@ -8,7 +8,7 @@ from rotorwatch.domain.settings.logs import LogColumns
 from rotorwatch.domain.vocabulary import fold
 from rotorwatch.inputs import log_content as content
 from rotorwatch.inputs.names import bare, key, named
-from rotorwatch.inputs.numbers import is_numeric
+from rotorwatch.inputs.numbers import has_fractions, is_numeric
 from rotorwatch.inputs.shapes import turbine_columns
 from rotorwatch.inputs.tables.table import SourceTable
 from rotorwatch.inputs.time_columns import dated_columns, stamps_named, time_columns, with_clock
@@ -120,9 +120,8 @@ class ColumnFinder:
         self._named = set(self._found)
         # Beside the new state, the one that a row leaves would turn the log upside down.
         others = [column for column in self._free if not _FORMER.fullmatch(bare(column))]
-        self._free = (
-            others if any(re.search("stat[eu]|zustand|状态", bare(c)) for c in others) else self._free
-        )
+        if any(re.search("stat[eu]|zustand|状态", bare(column)) for column in others):
+            self._free = others
         if "remark" in self._found:
             self._found["message"] = self._found.pop("remark")
         self._dated = dated_columns(table)
@@ -181,11 +180,8 @@ class ColumnFinder:
         ends = [
             c for c in table.columns if _ENDS.search(bare(c)) and (c in dated or _is_empty_time(table, c))
         ]
-        ends += [
-            column
-            for column in dated[1:]
-            if "stop" in bare(column) and re.search("(?<!re)start", bare(dated[0]))
-        ]
+        if dated and re.search("(?<!re)start", bare(dated[0])):
+            ends += [column for column in dated[1:] if "stop" in bare(column)]
         self._take("start", (column for column in dated if column not in ends))
         start = with_clock(table, found["start"]) if "start" in found else time_columns(table)
         self._free = [column for column in self._free if column not in start]
@@ -217,16 +213,18 @@ class ColumnFinder:
             for column in self._holding(lambda cells: not content.counts_rows(cells), _TURBINE)
             if not _ABOUT_A_TURBINE.search(bare(column)) and self._varies_or_is_alone(column)
         ]
-        for column in (*called, *hinted, *self._free) if turbines else ():
-            cells = table.cells(column)
-            known = sum(turbines is not None and turbines.find(cell) is not None for cell in cells)
-            # Small numbers are easily something else.
-            if known and (column in (*called, *hinted) or (2 * known > len(cells) and not is_numeric(cells))):
-                self._take("turbine", [column])
-        self._take("turbine", called)
-        if not turbines:
-            self._take("turbine", (c for c in hinted if re.search(r"\d", "".join(table.cells(c)))))
-        if not turbines and self._found.keys() & {"code", "message", "status", "component"}:
+        if turbines:
+            for column in (*called, *hinted, *self._free):
+                cells = table.cells(column)
+                known = sum(turbines.find(cell) is not None for cell in cells)
+                # Small numbers are easily something else.
+                is_plain = 2 * known > len(cells) and not is_numeric(cells)
+                if known and (is_plain or column in (*called, *hinted)):
+                    self._take("turbine", [column])
+            self._take("turbine", called)
+            return
+        self._take("turbine", [*called, *(c for c in hinted if re.search(r"\d", "".join(table.cells(c))))])
+        if self._found.keys() & {"code", "message", "status", "component"}:
             likely = [c for c in self._holding(content.are_turbine_names) if not _CODE.search(bare(c))]
             self._guess(
                 "turbine", (c for c in likely if self._varies_or_is_alone(c) and not self._is_code(c))
@@ -277,9 +275,8 @@ class ColumnFinder:
         table = self._table
         # Whoever notes bare dates or components keeps a logbook, whose codes and kinds of work are no states.
         if has_ends or (self._timed and not said and "component" not in self._found):
-            self._take(
-                "code", self._holding(content.are_codes, _CODE) if "component" not in self._found else ()
-            )
+            if "component" not in self._found:
+                self._take("code", self._holding(content.are_codes, _CODE))
             coded = "code" in self._found
             worded = self._holding(
                 lambda cells: not (content.are_flags(cells) or (coded and content.are_codes(cells))), _STATUS
@@ -294,12 +291,12 @@ class ColumnFinder:
             self._free.append(self._found.pop("message"))
         self._take("message", called)
         # Records have stray texts too, such as their quality.
-        if has_ends or said or self._found.keys() & _FIELDS.keys() or not self._holding(_are_fractions):
+        if has_ends or said or self._found.keys() & _FIELDS.keys() or not self._holding(has_fractions):
             self._guess(
                 "message", (c for c in texts if len(set(table.cells(c))) > 1 or table.sample.height == 1)
             )
         if has_ends and not self._found.keys() & _FIELDS.keys():
-            codes = self._holding(lambda cells: content.are_codes(cells) and not _are_fractions(cells))
+            codes = self._holding(lambda cells: content.are_codes(cells) and not has_fractions(cells))
             self._guess("code", codes if len(codes) == 1 else ())
 
     def _is_logbook(self, has_ends: bool, said: bool) -> bool:
@@ -337,10 +334,6 @@ class ColumnFinder:
 def _come_and_go(cells: list[str]) -> bool:
     words = set(map(content.transition, cells))
     return content.are_transitions(cells) and bool(words & content.COMES and words & content.GOES)
-
-
-def _are_fractions(cells: list[str]) -> bool:
-    return any(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", cell) for cell in cells)
 
 
 def _is_empty_time(table: SourceTable, column: str) -> bool:

@@ -39,8 +39,8 @@ _DATE_ORDERS = (0, 1, 2), (2, 1, 0), (2, 0, 1)
 
 
 @cache
-def _built_in() -> Callable[[str, str, str, str, bool], Meaning]:
-    return StatusMapping(ReliabilitySettings()).look_up
+def built_in_rules() -> StatusMapping:
+    return StatusMapping(ReliabilitySettings())
 
 
 def _most(cells: list[str], fits: Callable[[str], object], share: float = 0.5) -> bool:
@@ -70,14 +70,16 @@ def are_states(cells: list[str]) -> bool:
 
     def is_state(cell: str) -> bool:
         one_word = re.fullmatch(r"[^\W_]+(_\w+)?", cell) and len(cell) <= (4 if _CHINESE.search(cell) else 20)
-        return bool(_IEC.search(fold(cell)) or (one_word and _built_in()(cell, "", "", "", True).state))
+        return bool(
+            _IEC.search(fold(cell)) or (one_word and built_in_rules().look_up(cell, "", "", "", True).state)
+        )
 
     return _most(cells, is_state, 0.6) and not are_transitions(cells)
 
 
 def tells_of_running(cells: list[str]) -> bool:
     """No logbook says "Turbine in operation"."""
-    as_messages = (_built_in()("", "", cell, "", False) for cell in set(cells))
+    as_messages = (built_in_rules().look_up("", "", cell, "", False) for cell in set(cells))
     return Meaning("running") in as_messages
 
 
@@ -147,11 +149,8 @@ def follows(table: SourceTable, later: str, start: str) -> bool:
     apart = {(60 * (end[3] - first[3]) + end[4] - first[4]) % 1440 for first, end in pairs}
     if not pairs or (len(apart) <= 2 < len(pairs) and not any(minutes % 30 > 1 for minutes in apart)):
         return False
-    return any(
-        sum(
-            [end[at] for at in order] + end[3:] >= [first[at] for at in order] + first[3:]
-            for first, end in pairs
-        )
-        >= 0.9 * len(pairs)
-        for order in _DATE_ORDERS
-    )
+    for order in _DATE_ORDERS:
+        moments = [[[time[at] for at in order] + time[3:] for time in pair] for pair in pairs]
+        if sum(end >= first for first, end in moments) >= 0.9 * len(pairs):
+            return True
+    return False

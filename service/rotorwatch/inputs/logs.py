@@ -35,6 +35,11 @@ def as_log(
     return ColumnFinder(table, given or LogColumns(), turbines).log()
 
 
+def has_messages(table: SourceTable) -> bool:
+    """Whether it is a log with words, which records that have a column of states are not."""
+    return (log := as_log(table)) is not None and "message" in log.fields
+
+
 def how_to_name(field: str) -> str:
     return f"name it as log_columns.{field} in the configuration (for `reliability`: --column {field}=NAME)"
 
@@ -98,15 +103,12 @@ def log_rows(
     starts = Times(table, log.start, timezone, order, peers, clocks=clocks)
     ends = Times(table, log.end, timezone, order, peers, clocks=clocks) if log.end else None
     texts = {**log.fields, **({"turbine": turbine} if turbine else {})}
-    columns = [*log.start, *log.end, *filter(None, [log.duration]), *texts.values()]
-    for chunk in table.chunks(columns):
-        if not chunk.height:
-            continue
+    for chunk in table.chunks([*log.start, *log.end, log.duration, *texts.values()]):
         names = as_text(chunk[turbine]).fill_null("") if turbine else pl.Series([""] * chunk.height)
         series = np.array([hash(name) for name in names])
         turbines = [configured(name) for name in names] if starts.clocks else ""
         start = starts.read(chunk, series, unique=False, turbines=turbines)
-        kept = starts.usable(chunk, start, np.ones(chunk.height, bool))
+        kept = starts.usable(chunk, start)
         end = np.full(chunk.height, NO_TIME)
         if ends:
             ends.order = ends.order or starts.order
@@ -118,9 +120,9 @@ def log_rows(
             if log.is_stamped_at_end:
                 start = start - np.where(kept, np.maximum(lasting, 0), 0)
             end = np.where((end == NO_TIME) & (lasting >= 0), start + lasting, end)
-        if (backwards := kept & (end != NO_TIME) & (end < start)).any() and not log.is_logbook:
-            first = table.place(chunk[LINE].filter(backwards)[0])
-            table.remarks.count("rows that end before they start, skipped", int(backwards.sum()), first)
+        if not log.is_logbook:
+            backwards = kept & (end != NO_TIME) & (end < start)
+            table.remark("rows that end before they start, skipped", chunk, backwards)
             kept &= ~backwards
         frame: dict[str, Any] = {name: _clean(chunk[column]) for name, column in texts.items()}
         if "transition" in texts:  # where a dash is no blank
@@ -131,11 +133,8 @@ def log_rows(
 
 def _clean(cells: pl.Series) -> pl.Series:
     text = as_text(cells).fill_null("").str.replace_all(r"\x1b\[[\d;]*m", "").str.normalize("NFC")
-    return (
-        text.str.replace_all(r"[\s\p{Cc}]+", " ")
-        .str.replace(r"^(-|NaN|nan|NULL)$", "")
-        .str.slice(0, _MAX_TEXT)
-    )
+    text = text.str.replace_all(r"[\s\p{Cc}]+", " ").str.replace(r"^(-|NaN|nan|NULL)$", "")
+    return text.str.slice(0, _MAX_TEXT)
 
 
 def _ends(ends: Times, chunk: pl.DataFrame, start: Ints, turbines: Names) -> Ints:
@@ -144,9 +143,8 @@ def _ends(ends: Times, chunk: pl.DataFrame, start: Ints, turbines: Names) -> Int
     # Some logs write a date in 1899 or 9999 for an event that has not ended.
     written = as_text(chunk[ends.columns[0]]).fill_null("")
     dated = written.str.contains(r"[1-9]") & ~written.str.contains(r"1899|19[07]0|9999|0001")
-    if (unread := (end == NO_TIME) & (start != NO_TIME) & dated.to_numpy()).any():
-        first = f"{ends.table.place(chunk[LINE].filter(unread)[0])}: {quoted(written.filter(unread)[0])}"
-        ends.table.remarks.count("end times that cannot be read, left open", int(unread.sum()), first)
+    unread = (end == NO_TIME) & (start != NO_TIME) & dated.to_numpy()
+    ends.table.remark("end times that cannot be read, left open", chunk, unread, written)
     return np.where(end - start > 30 * 365 * DAY_MS, NO_TIME, end)
 
 
@@ -166,7 +164,7 @@ def _durations_ms(table: SourceTable, chunk: pl.DataFrame, column: str, needed: 
         total = np.where(seconds.is_null().to_numpy(), total / 60, total)
     plain = Numbers(table).read(chunk, column, quiet=True)
     if (plain > 0).any():
-        words = re.findall(r"[a-z]+", fold(f"{column} {table.header.units.get(column, '')}"))
+        words = re.findall(r"[a-z]+", table.heading(column))
         if scale := next((_SECONDS[word] for word in words if word in _SECONDS), None):
             total = np.where(np.isnan(total), plain * scale, total)
         elif needed:

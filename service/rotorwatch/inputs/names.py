@@ -94,10 +94,8 @@ def without_running_numbers(headers: Sequence[str]) -> dict[str, str]:
     for pattern, is_plain in _RUNNING_NUMBERS:
         found = {h: match for h in headers if (match := pattern.search(unicodedata.normalize("NFKC", h)))}
         rests = {header: m.string[: m.start()] + m.string[m.end() :] for header, m in found.items()}
-        numbers, uses = (
-            {int(match[match.lastindex or 1]) for match in found.values()},
-            Counter(rests.values()),
-        )
+        numbers = {int(match[match.lastindex or 1]) for match in found.values()}
+        uses = Counter(rests.values())
         if not len(numbers) == len(found) >= max(2, 0.7 * len(headers)) or len(uses) <= 0.6 * len(found):
             continue
         # With no other number left, it may be that of the turbine or the sensor.
@@ -113,10 +111,12 @@ def without_running_numbers(headers: Sequence[str]) -> dict[str, str]:
 
 
 def yaml_scalar(text: str) -> str:
-    plain = re.fullmatch(r"[^\W\d][\w./-]*", text) and not re.fullmatch(
-        "(?i)y|n|yes|no|on|off|true|false|null", text
-    )
-    return text if plain else json.dumps(text, ensure_ascii=not text.isprintable())
+    is_keyword = re.fullmatch("(?i)y|n|yes|no|on|off|true|false|null", text)
+    return text if re.fullmatch(r"[^\W\d][\w./-]*", text) and not is_keyword else yaml_quoted(text)
+
+
+def yaml_quoted(value: object) -> str:
+    return json.dumps(value, ensure_ascii=not str(value).isprintable())
 
 
 def bare(header: str) -> str:

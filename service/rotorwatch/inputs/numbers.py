@@ -1,5 +1,7 @@
 """Numbers as they are written in different countries, and the ways of writing none."""
 
+import re
+
 import numpy as np
 import polars as pl
 
@@ -122,6 +124,10 @@ class Numbers:
 
     def _place(self, chunk: pl.DataFrame, cells: pl.Series, cell: str) -> str:
         return f"{self.table.place(chunk[LINE].filter(cells == cell)[0])}, column {quoted(cells.name)}"
+
+
+def has_fractions(cells: list[str]) -> bool:
+    return any(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", cell) for cell in cells)
 
 
 def is_numeric(cells: list[str]) -> bool:

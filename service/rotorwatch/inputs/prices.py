@@ -9,11 +9,10 @@ from rotorwatch.domain.arrays import Floats, Ints
 from rotorwatch.domain.errors import UserError
 from rotorwatch.domain.settings.files import FileSettings
 from rotorwatch.domain.time import iso
-from rotorwatch.domain.vocabulary import fold
 from rotorwatch.inputs.numbers import Numbers, is_numeric
 from rotorwatch.inputs.remarks import Remarks, listed
 from rotorwatch.inputs.tables.opening import open_tables
-from rotorwatch.inputs.tables.table import LINE, SourceTable
+from rotorwatch.inputs.tables.table import SourceTable
 from rotorwatch.inputs.time_columns import dated_columns, time_columns
 from rotorwatch.inputs.times import Times
 
@@ -25,17 +24,14 @@ def read_prices(
     path: Path, timezone: str = "UTC", settings: FileSettings | None = None
 ) -> tuple[Ints, Floats]:
     """The ascending times from which each price holds, and the prices per MWh."""
-    remarks, settings = Remarks(), settings or FileSettings()
-    try:
+    settings = settings or FileSettings()
+    with Remarks() as remarks:
         tables = open_tables([path], settings, remarks)
         dated = [table for table in tables if time_columns(table)]
         if not dated:
             raise UserError(tables[0].lacks("dates or times") if tables else f"{path}: holds no table")
         parts = [_series(table, timezone, settings, dated) for table in dated]
-        times, prices = (
-            np.concatenate([part[0] for part in parts]),
-            np.concatenate([part[1] for part in parts]),
-        )
+        times, prices = map(np.concatenate, zip(*parts, strict=True))
         if not len(times):
             raise UserError(f"{path}: no row has both a time and a price")
         unique, first, place = np.unique(times, return_index=True, return_inverse=True)
@@ -43,8 +39,6 @@ def read_prices(
             what = "prices that contradict an earlier one of the same time, left out"
             remarks.count(what, int(differs.sum()), f"{path}: {iso(times[differs][0])}")
         return unique, prices[first]
-    finally:
-        remarks.say()
 
 
 def _series(
@@ -56,13 +50,12 @@ def _series(
     if not rows.height:
         return np.empty(0, np.int64), np.empty(0)
     read = times.read(rows, np.zeros(rows.height, np.int64))
-    kept = times.usable(rows, read, np.ones(rows.height, bool), future=True)
+    kept = times.usable(rows, read, future=True)
     rows, read = rows.filter(kept), read[kept]
     prices = Numbers(table, settings.decimal).read(rows, column)
-    if (missing := np.isnan(prices)).any():
-        what = "rows with no price, through which the price before holds"
-        table.remarks.count(what, int(missing.sum()), table.place(rows[LINE].filter(missing)[0]))
-    unit = fold(f"{column} {table.header.units.get(column, '')}")
+    missing = np.isnan(prices)
+    table.remark("rows with no price, through which the price before holds", rows, missing)
+    unit = table.heading(column)
     scale = 10 if _SMALL_COIN.search(unit) else 1000 if "kwh" in unit else 1
     if scale == 1 and "mwh" not in unit and not missing.all() and 0 < np.nanmax(prices) < 2:
         raise UserError(f"{table.name}: {column!r} looks like a price per kWh; add /kWh or /MWh to its name")
@@ -71,7 +64,7 @@ def _series(
 
 def _price_column(table: SourceTable, times: list[str]) -> str:
     numeric = [c for c in table.columns if c not in times and table.cells(c) and is_numeric(table.cells(c))]
-    prices = [c for c in numeric if _PRICE.search(fold(f"{c} {table.header.units.get(c, '')}"))] or numeric
+    prices = [c for c in numeric if _PRICE.search(table.heading(c))] or numeric
     if not prices:
         raise UserError(table.lacks("prices"))
     if len(prices) > 1:

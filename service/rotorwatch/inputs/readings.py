@@ -14,10 +14,10 @@ from rotorwatch.inputs.names import key, split_unit, unit_named
 from rotorwatch.inputs.numbers import Numbers
 from rotorwatch.inputs.progress import Progress
 from rotorwatch.inputs.remarks import quoted
-from rotorwatch.inputs.tables.table import LINE, SourceTable, as_text
+from rotorwatch.inputs.tables.table import SourceTable, as_text
 from rotorwatch.inputs.time_columns import other_times, stamps_named
 from rotorwatch.inputs.times import NO_TIME, Times, corrected_rows
-from rotorwatch.inputs.turbines import Turbines
+from rotorwatch.inputs.turbines import STRANGERS, Turbines
 
 _BAD_QUALITY = r"(?i)^(bad|uncertain|invalid|questionable|suspect|error|fail)"
 
@@ -67,13 +67,6 @@ def _turbine_positions(chunk: pl.DataFrame, column: str, turbines: Turbines) -> 
     )
 
 
-def _remark_strangers(table: SourceTable, chunk: pl.DataFrame, column: str, strangers: Flags) -> None:
-    if strangers.any():
-        rows = chunk.select(LINE, column).filter(strangers)
-        first = f"{table.place(rows[LINE][0])}: {quoted(rows[column][0])}"
-        table.remarks.count("rows of turbines that are not in the configuration, skipped", rows.height, first)
-
-
 def _has_end_stamps(times: Times, wanted: Wanted) -> bool:
     """The setting counts if it is given, and otherwise the name of the time column."""
     files = wanted.files
@@ -115,10 +108,8 @@ class _Reader:
             columns.append(CORRECTED)
         if self.numbers.has_decimal_points:
             self.table.plain_numbers = frozenset(self.layout.cells.values()) - {*shape.time, shape.turbine}
-        for chunk in self.table.chunks(list(filter(None, columns))):
-            if farm:
-                chunk = self._of_this_farm(chunk)
-            if not chunk.height:
+        for chunk in self.table.chunks(columns):
+            if farm and (chunk := self._of_this_farm(chunk)).is_empty():
                 continue
             if shape.turbine:
                 turbine = _turbine_positions(chunk, shape.turbine, self.wanted.turbines)
@@ -128,11 +119,8 @@ class _Reader:
 
     def _of_this_farm(self, chunk: pl.DataFrame) -> pl.DataFrame:
         spellings = [name for name in chunk["farm"].unique() if key(name or "") == key(self.wanted.farm)]
-        ours = chunk["farm"].is_in(spellings).fill_null(False)
-        others = chunk.filter(~ours)
-        if others.height:
-            first = f"{self.table.place(others[LINE][0])}: {quoted(others['farm'][0])}"
-            self.table.remarks.count("messages of other farms, skipped", others.height, first)
+        ours = chunk["farm"].is_in(spellings).fill_null(False).to_numpy()
+        self.table.remark("messages of other farms, skipped", chunk, ~ours, chunk["farm"])
         return chunk.filter(ours)
 
     def _kept(
@@ -142,7 +130,7 @@ class _Reader:
         time = self.times.read(chunk, series, turbines=self._names[turbine] if self.times.clocks else "")
         if self.shape.turbine:
             strangers = (turbine < 0) & (time != NO_TIME) & rows
-            _remark_strangers(self.table, chunk, self.shape.turbine, strangers)
+            self.table.remark(STRANGERS, chunk, strangers, chunk[self.shape.turbine])
             rows = rows & ~strangers
         ends = self.times.mark_ends(self._ends, len(time)) & ~corrected_rows(chunk)
         return time, ends, self.times.usable(chunk, time, rows)
@@ -191,15 +179,12 @@ class _Reader:
         cells = self.shape.tags(chunk)
         labels = cells.unique()
         meanings = np.array([self._meaning(label) for label in labels])
-        named, tag = meanings[
-            cells.replace_strict(labels, pl.int_range(len(labels), eager=True)).to_numpy()
-        ].T
+        named, tag = meanings[cells.cast(pl.Enum(labels)).to_physical().to_numpy()].T
         turbine = np.where(named >= 0, named, turbine)
         rows = tag >= 0
         if not self.shape.turbine and (orphans := rows & (turbine < 0)).any():
-            first = f"{self.table.place(chunk[LINE].filter(orphans)[0])}: {quoted(cells.filter(orphans)[0])}"
             what = "rows whose tag, title lines and file name give no configured turbine, skipped"
-            self.table.remarks.count(what, int(orphans.sum()), first)
+            self.table.remark(what, chunk, orphans, cells)
             rows &= ~orphans
         chunk, cells, turbine, tag = chunk.filter(rows), cells.filter(rows), turbine[rows], tag[rows]
         if not chunk.height:
@@ -243,9 +228,5 @@ class _Reader:
             flag = {"questionable": "true|1", "isgood": "false|0", "good": "false|0"}.get(key(column))
             pattern = f"(?i)^({flag})$" if flag else _BAD_QUALITY
             bad |= as_text(chunk[column]).str.contains(pattern).fill_null(False).to_numpy()
-        if bad.any():
-            first = self.table.place(chunk[LINE].filter(bad)[0])
-            self.table.remarks.count(
-                "readings that the historian marks as bad, skipped", int(bad.sum()), first
-            )
+        self.table.remark("readings that the historian marks as bad, skipped", chunk, bad)
         return ~bad

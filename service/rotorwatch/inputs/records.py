@@ -20,8 +20,6 @@ from rotorwatch.inputs.tables.opening import Openable, open_tables
 from rotorwatch.inputs.turbines import Turbines
 from rotorwatch.inputs.units import Sample, UnitCheck
 
-_BATCH_ROWS = 20_000
-
 
 class Reading:
     """One pass over a farm's files, which also tells what was found in them."""
@@ -49,30 +47,20 @@ class Reading:
 
     def batches(self) -> Iterator[Records]:
         """All files are read before the first batch comes, so a fault in any of them stops the work early."""
-        try:
+        with self.remarks:
             self._gather()
             self.remarks.say()
             for records in self.grid.records():
-                for first in range(0, len(records), _BATCH_ROWS):
-                    yield records[first : first + _BATCH_ROWS]
+                yield from records.batches()
             if self.grid.contradictions and self.nights.changes(self.farm.timezone):
                 self.remarks.note(
                     "the contradictions may come from daylight saving; `rotorwatch check` gives the setting"
                 )
-        finally:
-            self.remarks.say()
 
     def _gather(self) -> None:
-        farm = self.farm
+        farm, turbines = self.farm, Turbines(self.farm.turbines, self.farm.aliases)
         wanted = Wanted(
-            farm.name,
-            Turbines(farm.turbines, farm.aliases),
-            farm.tags,
-            farm.timezone,
-            farm.columns,
-            farm.files,
-            self._alone,
-            farm.clocks,
+            farm.name, turbines, farm.tags, farm.timezone, farm.columns, farm.files, self._alone, farm.clocks
         )
         self.layouts = find_layouts(open_tables(self.paths, farm.files, self.remarks), wanted, self.remarks)
         units = UnitCheck(farm, self.remarks)

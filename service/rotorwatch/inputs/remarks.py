@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Self
 
 
 @dataclass
@@ -20,15 +21,26 @@ def _print(remark: Remark) -> None:
 
 
 class Remarks:
+    """They are said at the end of a `with` block, also ahead of an error."""
+
     def __init__(self, tell: Callable[[Remark], None] = _print) -> None:
         self._tell = tell
         self._remarks: dict[str, Remark] = {}
         self._counted: set[tuple[str, str]] = set()
         self._said = 0
 
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.say()
+
     def count(self, what: str, count: int, first: str) -> None:
         if count:
             self._remarks.setdefault(what, Remark(what, 0, first)).count += count
+
+    def count_cell(self, what: str, place: str, cell: object) -> None:
+        self.count(what, 1, f"{place}: {quoted(cell)}")
 
     def count_once(self, what: str, case: str) -> None:
         """For what may be met again, because the start of a file is read twice."""

@@ -9,7 +9,7 @@ import polars as pl
 
 from rotorwatch.domain.settings.files import Columns
 from rotorwatch.inputs.names import TURBINE_NAMES, key, named, split_unit, without_running_numbers
-from rotorwatch.inputs.numbers import is_numeric
+from rotorwatch.inputs.numbers import has_fractions, is_numeric
 from rotorwatch.inputs.tables.table import SourceTable, as_text
 from rotorwatch.inputs.time_columns import dated_columns, time_columns
 from rotorwatch.inputs.turbines import TURBINE_LIKE, apparent_turbine
@@ -26,7 +26,6 @@ _TAGS = (
 _UNITS = "unit units uom engunits unitsabbreviation valueunits einheit 单位"
 _STATISTICS = "valuetype statistic aggregation aggregate summary"
 _MOST_TALL_COLUMNS = 8
-_FRACTION = re.compile(r"-?\d+[.,]\d*[1-9]\d*")
 _QUALITIES = "quality valuequality status questionable isgood good 质量"
 
 
@@ -52,12 +51,8 @@ class Shape:
 
     def label(self, column: str) -> str:
         """A lone column called Value takes its meaning from the name of the file or sheet."""
-        if (
-            len(self.values) == 1
-            and not self.tag
-            and column.startswith("column ")
-            and self.table.header.cells
-        ):
+        is_nameless = column.startswith("column ") and self.table.header.cells
+        if is_nameless and len(self.values) == 1 and not self.tag:
             # A tag's name, written above its times, stands for the nameless column beside them too.
             return self.time[0]
         lone = len(self.values) <= 2 and named([column], _VALUES)
@@ -95,7 +90,7 @@ def turbine_columns(table: SourceTable, given: str | None = None) -> list[str]:
     found = named(table.columns, TURBINE_NAMES)
     if table.header.cells and not named(table.columns, _VALUES):
         found += [c for c in table.columns if c not in found and _names_turbines(table, c)]
-    found = [column for column in found if not any(map(_FRACTION.fullmatch, table.cells(column)))]
+    found = [column for column in found if not has_fractions(table.cells(column))]
     # A station, plant or asset that never changes may be the farm, which the other signs outweigh.
     vague = [
         column

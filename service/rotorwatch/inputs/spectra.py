@@ -15,15 +15,13 @@ from rotorwatch.domain.time import to_datetime
 from rotorwatch.inputs.layouts import turbine_column, turbines_of, whose
 from rotorwatch.inputs.names import bare, key, named
 from rotorwatch.inputs.numbers import Numbers
-from rotorwatch.inputs.remarks import quoted
 from rotorwatch.inputs.tables.table import LINE, SourceTable, as_text
 from rotorwatch.inputs.time_columns import time_columns
 from rotorwatch.inputs.times import Times
 from rotorwatch.inputs.turbines import Turbines
 
 _NUMBERED = re.compile(r"(?:line|amplitudes?)(\d{1,5})")
-_FIELDS = {"sensor": "sensor", "axis_max": "axismax", "kind": "kind", "amplitudes": "amplitudes"}
-_INVALID = "spectra that are not valid, skipped"
+_FIELDS = "sensor", "axis_max", "kind", "amplitudes"
 
 
 def read_spectra(table: SourceTable, farm: Farm, peers: Sequence[SourceTable] = ()) -> Iterator[Spectrum]:
@@ -31,7 +29,7 @@ def read_spectra(table: SourceTable, farm: Farm, peers: Sequence[SourceTable] = 
     if not table.sample.height:
         table.remarks.count("tables with no rows", 1, table.name)
         return
-    fields = {name: found[0] for name, title in _FIELDS.items() if (found := named(table.columns, title))}
+    fields = {name: found[0] for name in _FIELDS if (found := named(table.columns, key(name)))}
     lines, clock = _line_columns(table), time_columns(table)
     for what, present in (
         ("time", clock),
@@ -50,34 +48,27 @@ def read_spectra(table: SourceTable, farm: Farm, peers: Sequence[SourceTable] = 
     numbers, sensors = Numbers(table, farm.files.decimal), farm.vibration.sensors
     spellings = {**{key(name): name for name in sensors}, **{name: name for name in sensors}}
 
-    for chunk in table.chunks([*clock, *fields.values(), *lines, *filter(None, [column])]):
-        if not chunk.height:
-            continue
+    for chunk in table.chunks([*clock, *fields.values(), *lines, column]):
         names, written, kinds = (_texts(chunk, c) for c in (column, fields["sensor"], fields.get("kind")))
-        series = {pair: at for at, pair in enumerate(zip(names, written, strict=True))}
-        owners = [turbines.find(name) if column else owner for name in names]
-        time_ms = times.read(
-            chunk,
-            np.array([series[pair] for pair in zip(names, written, strict=True)]),
-            unique=False,
-            turbines=["" if at is None else farm.turbines[at] for at in owners],
-        )
+        series = np.array([hash(pair) for pair in zip(names, written, strict=True)])
+        owners = [turbines.spelt(name) if owner is None else farm.turbines[owner] for name in names]
+        time_ms = times.read(chunk, series, unique=False, turbines=owners)
         axis_max = numbers.read(chunk, fields["axis_max"])
         amplitudes: Sequence[list[float] | list[str]]
         if lines:
             amplitudes = list(map(_without_padding, np.column_stack([numbers.read(chunk, c) for c in lines])))
         else:
             amplitudes = list(map(_in_one_cell, _texts(chunk, fields["amplitudes"])))
-        for row in np.flatnonzero(times.usable(chunk, time_ms, np.ones(chunk.height, bool))).tolist():
+        for row in np.flatnonzero(times.usable(chunk, time_ms)).tolist():
             place = table.place(chunk[LINE][row])
-            if (turbine := owners[row]) is None:
+            if not owners[row]:
                 what = "spectra of turbines that are not in the configuration, skipped"
-                table.remarks.count(what, 1, f"{place}: {quoted(names[row])}")
+                table.remarks.count_cell(what, place, names[row])
                 continue
             sensor = spellings.get(written[row]) or spellings.get(key(written[row]), written[row])
             given = {
                 "farm": farm.name,
-                "turbine": farm.turbines[turbine],
+                "turbine": owners[row],
                 "time": to_datetime(time_ms[row] // 1000),
                 "sensor": sensor,
                 "kind": key(kinds[row]) or (sensors[sensor].kind if sensor in sensors else "fft"),
@@ -87,7 +78,7 @@ def read_spectra(table: SourceTable, farm: Farm, peers: Sequence[SourceTable] = 
             try:
                 yield Spectrum.model_validate(given)
             except ValidationError as error:
-                table.remarks.count(_INVALID, 1, f"{place}: {explain(error)}")
+                table.remarks.count("spectra that are not valid, skipped", 1, f"{place}: {explain(error)}")
 
 
 def _line_columns(table: SourceTable) -> list[str]:

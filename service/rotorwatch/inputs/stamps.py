@@ -8,7 +8,9 @@ import polars as pl
 from rotorwatch.domain.arrays import Floats
 
 DAY_MS = 86_400_000
-_EXCEL_EPOCH_DAYS = 25569
+EXCEL_EPOCH_DAYS = 25569
+EXCEL_DAYS = 29221, 73050
+"""The day numbers of a spreadsheet that count as dates: 1980 to 2099."""
 _MONTHS = (
     "jan|ene|gen",
     "feb|f[eé]v",
@@ -119,9 +121,7 @@ def _fields() -> dict[str, pl.Expr]:
         pl.when(number.is_between(3e8 * scale, 5e9 * scale)).then(number * (1000 / scale))
         for scale in (1, 1e3, 1e6, 1e9)
     )
-    days = pl.when(number.is_between(29221, 73050)).then(
-        ((number - _EXCEL_EPOCH_DAYS) * 86400).round() * 1000
-    )
+    days = pl.when(number.is_between(*EXCEL_DAYS)).then(((number - EXCEL_EPOCH_DAYS) * 86400).round() * 1000)
     return dict(  # noqa: C408
         a=month("a"),
         b=month("b"),

@@ -6,13 +6,10 @@ from itertools import pairwise
 from typing import Any
 
 from rotorwatch.domain.events import Status
-from rotorwatch.domain.settings.reliability import ReliabilitySettings
 from rotorwatch.domain.time import to_datetime
 from rotorwatch.inputs.log_columns import Log
-from rotorwatch.inputs.log_content import COMES, GOES, NO, YES, transition
+from rotorwatch.inputs.log_content import COMES, GOES, NO, YES, built_in_rules, transition
 from rotorwatch.inputs.names import key
-from rotorwatch.inputs.remarks import quoted
-from rotorwatch.models.reliability.status_mapping import StatusMapping
 
 
 def statuses(log: Log, rows: list[tuple[str, dict[str, Any]]], farm: str) -> list[Status]:
@@ -50,17 +47,13 @@ def _remark_on_ok_alarms(log: Log, events: list[Status]) -> None:
     """In a list of alarms, OK can mean that one is over. In a list of states it means running."""
     ended = [one for one in events if one.end and key(one.status) == "ok"]
     named = [one for one in ended if key(one.message or one.code) not in ("", "0", "ok")]
-    if not named:
-        return
-    rules = StatusMapping(ReliabilitySettings())
-    if alarms := [one for one in named if rules.look_up("", "", one.message, "", True).state != "running"]:
-        what = (
-            "rows with the status OK and an end that look like past alarms (a guess); "
-            "they count as running unless a rule in reliability.states says otherwise"
-        )
-        log.table.remarks.count(
-            what, len(alarms), f"{log.table.name}: {quoted(alarms[0].message or alarms[0].code)}"
-        )
+    what = (
+        "rows with the status OK and an end that look like past alarms (a guess); "
+        "they count as running unless a rule in reliability.states says otherwise"
+    )
+    for one in named:
+        if built_in_rules().look_up("", "", one.message, "", True).state != "running":
+            log.table.remarks.count_cell(what, log.table.name, one.message or one.code)
 
 
 def _status(farm: str, turbine: str, row: Mapping[str, Any], status: str) -> Status:

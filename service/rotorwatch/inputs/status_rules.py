@@ -1,6 +1,5 @@
 """What the records teach about a status log, as lines of a configuration for review."""
 
-import json
 from collections.abc import Iterator, Sequence
 
 import yaml
@@ -12,8 +11,9 @@ from rotorwatch.domain.history import History
 from rotorwatch.domain.records import Records
 from rotorwatch.domain.time import SLOTS_PER_HOUR
 from rotorwatch.inputs.first_run.guess import DOUBT
-from rotorwatch.inputs.logbook import EventReader
+from rotorwatch.inputs.logbook import read_events
 from rotorwatch.inputs.logs import as_log
+from rotorwatch.inputs.names import yaml_quoted
 from rotorwatch.inputs.records import Reading
 from rotorwatch.inputs.remarks import Remarks, printable
 from rotorwatch.inputs.stored import stored_events, stored_records
@@ -73,7 +73,7 @@ def rules_for_init(configuration: str, files: Sequence[Openable], events: Sequen
         history = screened(reading := Reading(files or stored_records(farm, None, None), farm, remarks=quiet))
         of_records = {layout.shape.table.name for layout in reading.layouts}
         sources = [*named, *(table for table in logs if table.name not in of_records)]
-        found = EventReader(farm, farm.timezone).read(sources) if sources else []
+        found = read_events(sources, farm)
         if not (rows := [event for event in found if isinstance(event, Status)]):
             return ""
     except UserError as error:
@@ -92,7 +92,7 @@ def _lines(lesson: Lesson) -> Iterator[str]:
     rule, kind = lesson.rule, lesson.kind
     guess = lesson.state is None and kind.meaning.guessed
     fields = ", ".join(
-        f"{name}: {value if name == 'state' else _scalar(value)}"
+        f"{name}: {value if name == 'state' else yaml_quoted(value)}"
         for name, value in (rule | ({"guess": True} if guess else {})).items()
     )
     producing, standing, calm = (slots / SLOTS_PER_HOUR for slots in lesson.evidence)
@@ -102,7 +102,3 @@ def _lines(lesson: Lesson) -> Iterator[str]:
         f"standing in wind {standing:,.1f} h, producing {producing:,.1f} h, calm {calm:,.1f} h"
     )
     yield f"  - {{{fields}}}" + (f"  # {DOUBT}: {advice}" if advice else "")
-
-
-def _scalar(value: object) -> str:
-    return json.dumps(value, ensure_ascii=not str(value).isprintable())

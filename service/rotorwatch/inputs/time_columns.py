@@ -36,20 +36,14 @@ _BOOKKEEPING = re.compile("creat|modif|insert|updat|ingest|receiv|export|import|
 _AROUND_EDGE = "(?:time|stamp|date|period|interval+|of|format|local|utc|zeit|punkt|datum|tijd|tid|ts|dt)*"
 _PREPOSITION = re.compile(r"(?<=[a-z\d])[\s_(\[]+(?:to|from|von|bis|until)[\s_]+(?=[a-z\d])(?!time|date)")
 """In 'Time converted to UTC' it names no edge."""
+_EDGE_WORDS = {
+    "start": "start(?:ing)?|begin(?:n|ning)?|anfang|debut|inicio|inizio|from|von|desde",
+    "end": "end(?:e|ing|ed)?|stop|fin(?:e|al|ish)?|fim|einde?|slutt?|to|until|bis|hasta",
+}
+_NON_LATIN = {"start": "开始|起始|開始|начал", "end": "结束|截止|終了|конец"}
 _EDGES = {
-    edge: re.compile(rf"(?<![a-z]){_AROUND_EDGE}(?:{words}){_AROUND_EDGE}(?![a-z])|{others}")
-    for edge, words, others in (
-        (
-            "start",
-            "start(?:ing)?|begin(?:n|ning)?|anfang|debut|inicio|inizio|from|von|desde",
-            "开始|起始|開始|начал",
-        ),
-        (
-            "end",
-            "end(?:e|ing|ed)?|stop|fin(?:e|al|ish)?|fim|einde?|slutt?|to|until|bis|hasta",
-            "结束|截止|終了|конец",
-        ),
-    )
+    edge: re.compile(rf"(?<![a-z]){_AROUND_EDGE}(?:{words}){_AROUND_EDGE}(?![a-z])|{_NON_LATIN[edge]}")
+    for edge, words in _EDGE_WORDS.items()
 }
 
 
@@ -76,11 +70,9 @@ def time_columns(table: SourceTable, given: str | Sequence[str] | None = None) -
         return with_clock(table, columns[0])
     if dated := dated_columns(table):
         timed = [column for column in dated if _is_timed(table, column)]
-        chosen = with_clock(table, _best(table, timed) if timed else dated[0])
-    else:
-        parts = _parts(table, _DATE_PARTS)
-        chosen = (*parts, *_clock_columns(table, parts[-1])) if len(parts) == 3 else ()
-    return chosen
+        return with_clock(table, _best(table, timed) if timed else dated[0])
+    parts = _parts(table, _DATE_PARTS)
+    return (*parts, *_clock_columns(table, parts[-1])) if len(parts) == 3 else ()
 
 
 def why_no_time(table: SourceTable) -> str | None:

@@ -14,7 +14,7 @@ from rotorwatch.domain.errors import UserError
 from rotorwatch.domain.settings.clocks import CORRECTED, Clock
 from rotorwatch.domain.settings.files import DateOrder
 from rotorwatch.inputs.remarks import quoted
-from rotorwatch.inputs.stamps import DAY_MS, fields, quickly, wall_time
+from rotorwatch.inputs.stamps import DAY_MS, EXCEL_DAYS, EXCEL_EPOCH_DAYS, fields, quickly, wall_time
 from rotorwatch.inputs.tables.table import LINE, SourceTable, as_text
 from rotorwatch.inputs.time_columns import declared_zone, fixed_zone
 
@@ -110,7 +110,9 @@ class Times:
             return self.zone
         return fixed_zone(min(self.offsets_ms) // 60_000) if len(self.offsets_ms) == 1 else None
 
-    def usable(self, chunk: pl.DataFrame, times: Ints, rows: Flags, future: bool = False) -> Flags:
+    def usable(
+        self, chunk: pl.DataFrame, times: Ints, rows: Flags | bool = True, future: bool = False
+    ) -> Flags:
         """Of these rows, those with a time that can be right. The others are remarked."""
         limit = _LATEST_MS if future else (time.time() * 1000 // DAY_MS + 2) * DAY_MS
         for what, wrong in (
@@ -285,8 +287,9 @@ def _joined(parts: list[pl.Series]) -> pl.Series:
         date, clock = pl.concat_str(columns[:3], separator="-"), columns[3:]
     else:
         serial = columns[0].cast(pl.Int32, strict=False)
-        day = (pl.when(serial.is_between(29221, 73050)).then(serial) - 25569).cast(pl.Date).cast(pl.String)
-        date, clock = pl.coalesce(day, columns[0].str.replace(r"[ T]0?0:00(:00)?(\.0+)?$", "")), columns[1:]
+        day = (pl.when(serial.is_between(*EXCEL_DAYS)).then(serial) - EXCEL_EPOCH_DAYS).cast(pl.Date)
+        bare = columns[0].str.replace(r"[ T]0?0:00(:00)?(\.0+)?$", "")
+        date, clock = pl.coalesce(day.cast(pl.String), bare), columns[1:]
     if len(clock) != 1:
         text = pl.concat_str(date, pl.concat_str(clock, separator=":"), separator=" ") if clock else date
         return frame.select(text).to_series()

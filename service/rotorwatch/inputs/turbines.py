@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from rotorwatch.domain.vocabulary import fold
 from rotorwatch.inputs.names import TURBINE_NAMES, WORD, named, tokens
 
+STRANGERS = "rows of turbines that are not in the configuration, skipped"
 TURBINE_LIKE = re.compile(
     r"(?<![a-z0-9])(?:(?:wtg|wec|wea|wka|wt|turbine|turb|anlage|unit)[ _#-]?[a-z]?\d{1,7}"
     r"|t[_-]?\d{1,3}|r\d{5})(?!\d)|(?<!\d)\d{1,3}(?:#|号)|(?:风机|机组|#)\d{1,3}(?!\d)",
@@ -57,6 +58,10 @@ class Turbines:
 
     def find(self, name: str) -> int | None:
         return self._exact.get(name, self._loose.get(tokens(name)))
+
+    def spelt(self, name: str) -> str:
+        """As the configuration has it; empty for a stranger."""
+        return "" if (at := self.find(name)) is None else self.names[at]
 
     def within(self, text: str) -> Iterator[tuple[int, str, str]]:
         """Each turbine that a text names, longest name first, with the text before and after it."""

@@ -17,6 +17,10 @@ _HOT_KINDS = "generator", "transformer", "converter", "brake"
 _HOTTEST_USUAL_C = {"ambient_temperature": 48, "nacelle_temperature": 65}
 _HOTTEST_COOL_PART_C = 95
 _ENERGIES = "Wh", "kWh", "MWh"
+FEWEST_LEVELS = 20
+"""Different values that a signal needs before their range or their gaps say anything."""
+STRONGEST_USUAL_WIND_M_S = 18
+FULL_TURN_RAD = 6.3
 
 
 class Sample:
@@ -47,11 +51,8 @@ def likelier_unit(values: Floats, unit: str, quantity: Quantity, rated_kw: float
         return None
     fitting = in_range(distinct, unit, quantity, rated_kw)
     others = [name for name, scale in quantity.units.items() if scale != quantity.units[unit]]
-    if (
-        (~fitting).sum() >= 3
-        and fitting.mean() < 0.7
-        and in_range(values, unit, quantity, rated_kw).mean() < 0.8
-    ):
+    often_out = (~fitting).sum() >= 3 and fitting.mean() < 0.7
+    if often_out and in_range(values, unit, quantity, rated_kw).mean() < 0.8:
         # Kelvin first: whatever fits it would also fit °F, as a very hot part.
         for other in sorted(others, key=lambda name: (name != "K", -quantity.units[name][0])):
             if in_range(distinct, other, quantity, rated_kw).mean() >= 0.9:
@@ -116,13 +117,14 @@ class UnitCheck:
         for tag, unit in doubts.items():
             alike = [other for other in doubts if doubts[other] == unit]
             low, high = np.quantile(samples[tag], [0.02, 0.98])
-            message = (
-                f"{table}: {farm.tags[tag]!r} runs from {low:.4g} to {high:.4g}, which looks like {unit}, "
-            )
-            self._doubts.setdefault(tag, message + self._remedy(alike, unit))
+            finding = f"{farm.tags[tag]!r} runs from {low:.4g} to {high:.4g}, which looks like {unit}"
+            message = f"{table}: {finding}, {self._remedy(alike, unit)}"
+            self._doubts.setdefault(tag, message)
             if farm.owners[tag] == "power" or len(alike) > max(1, len(temperatures) / 2):
-                raise UserError(message + self._remedy(alike, unit) + self._escape(tag))
-        self._remark_doubtful(table, samples)
+                raise UserError(message + self._escape(tag))
+        for tag, values in samples.items():
+            if len(np.unique(values)) >= FEWEST_LEVELS and (hint := self._hint(tag, values)):
+                self._remarks.count_once(f"tables where {farm.tags[tag]!r} {hint}", table)
 
     def finish(self) -> None:
         for tag, message in self._doubts.items():
@@ -130,32 +132,20 @@ class UnitCheck:
                 raise UserError(message + self._escape(tag))
             self._remarks.note(message)
 
-    def _remark_doubtful(self, table: str, samples: Mapping[int, Floats]) -> None:
+    def _hint(self, tag: int, values: Floats) -> str | None:
         """What is possible but unlikely."""
         farm = self.farm
-        for tag, values in samples.items():
-            owner, unit, distinct = farm.owners[tag], self._unit(tag), np.unique(values)
-            usual = np.median(values) * farm.channels[tag][1].units[unit][0]
-            hint = None
-            if len(distinct) < 20:
-                continue
-            if (
-                owner == "power"
-                and (~in_range(distinct, unit, ROLES["power"], farm.rated_power_kw)).mean() > 0.1
-            ):
-                hint = f"is often out of range at {farm.rated_power_kw:g} kW: check rated_power_kw"
-            elif owner == "wind_speed" and usual > 18:
-                hint = f"is usually {usual:.0f} m/s: check its unit"
-            elif owner.endswith("_direction") and unit != "rad" and np.abs(distinct).max() < 6.3:
-                hint = "never passes 6.3°: if it is in radians, set unit: rad"
-            elif (
-                unit[-1] == "F"
-                and farm.kinds.get(farm.tags[tag]) == "gearbox"
-                and np.quantile(values, 0.9) < 85
-            ):
-                hint = "stays below 30 °C if it is in °F: check its unit"
-            if hint:
-                self._remarks.count_once(f"tables where {farm.tags[tag]!r} {hint}", table)
+        owner, unit, rated_kw = farm.owners[tag], self._unit(tag), farm.rated_power_kw
+        usual = np.median(values) * farm.channels[tag][1].units[unit][0]
+        if owner == "power" and (~in_range(np.unique(values), unit, ROLES["power"], rated_kw)).mean() > 0.1:
+            return f"is often out of range at {rated_kw:g} kW: check rated_power_kw"
+        if owner == "wind_speed" and usual > STRONGEST_USUAL_WIND_M_S:
+            return f"is usually {usual:.0f} m/s: check its unit"
+        if owner.endswith("_direction") and unit != "rad" and np.abs(values).max() < FULL_TURN_RAD:
+            return f"never passes {FULL_TURN_RAD}°: if it is in radians, set unit: rad"
+        if unit[-1] == "F" and farm.kinds.get(farm.tags[tag]) == "gearbox" and np.quantile(values, 0.9) < 85:
+            return "stays below 30 °C if it is in °F: check its unit"
+        return None
 
     def _unit(self, tag: int) -> str:
         signal, quantity = self.farm.channels[tag]

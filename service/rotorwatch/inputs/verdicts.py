@@ -37,18 +37,10 @@ def read_export(
         # A spreadsheet saves the word false as FALSE.
         verdict = cells.get("verdict", "").strip().lower()
         signals = list(filter(None, cells.get("signals", "").split("|")))
-        fields = {name: cell for name, cell in cells.items() if cell}
         component = component_of(cells.get("component", ""), place)
+        fields: dict[str, object] = {name: cell for name, cell in cells.items() if cell}
+        fields.update(farm=farm, turbine=turbine, component=component, verdict=verdict, signals=signals)
         try:
-            yield (Verdict if verdict else Maintenance).model_validate(
-                fields
-                | {
-                    "farm": farm,
-                    "turbine": turbine,
-                    "component": component,
-                    "verdict": verdict,
-                    "signals": signals,
-                }
-            )
+            yield (Verdict if verdict else Maintenance).model_validate(fields)
         except ValidationError as error:
             raise UserError(f"{place}: {explain(error)}") from None

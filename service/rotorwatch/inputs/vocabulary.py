@@ -82,8 +82,6 @@ def meaning(label: str, unit: str | None = None) -> Meaning | None:
         component = component_of(name)
         return Meaning(component or OTHER, False, float(component in (None, "bearing")))
     by_unit = {"kW": "power", "MW": "power", "m/s": "wind_speed", "kvar": "reactive_power"}
-    return (
-        Meaning(by_unit[unit], True, 9)
-        if unit in by_unit and not present & PLAIN_WORDS - {"speed", "active"}
-        else None
-    )
+    if unit in by_unit and not present & PLAIN_WORDS - {"speed", "active"}:
+        return Meaning(by_unit[unit], True, 9)
+    return None

@@ -90,9 +90,9 @@ def unused_clocks(reading: Reading) -> list[str]:
 
 
 def clock_state(turbine: int, comparison: Comparison) -> str:
-    if shifts := {lag.ahead_s for lag in comparison.lags if lag.turbine == turbine}:
-        whole = all(lag.start is lag.until is None for lag in comparison.lags if lag.turbine == turbine)
-        return f"{_side(max(shifts, key=abs))}{'' if whole else ' at times'}"
+    if lags := [lag for lag in comparison.lags if lag.turbine == turbine]:
+        whole = all(lag.start is lag.until is None for lag in lags)
+        return f"{_side(max({lag.ahead_s for lag in lags}, key=abs))}{'' if whole else ' at times'}"
     return "fits its peers" if comparison.judged[turbine] else "not compared"
 
 
@@ -110,22 +110,18 @@ def _shifts(farm: Farm, name: str, lags: Sequence[Lag]) -> Iterator[ClockFault]:
             f"fits its peers' only when moved by {_span(lag.ahead_s)} "
             f"(correlation {lag.moved:.2f}, against {lag.unmoved:.2f} as it is)"
         )
-        parts = [
-            f"ahead_minutes: {lag.ahead_s // 60}",
-            *(f'{word}: "{time}"' for word, time in edges.items()),
-        ]
-        yield ClockFault([name], finding + _doubts(lag), _entry(name, *parts))
+        period = (f'{word}: "{time}"' for word, time in edges.items())
+        setting = _entry(name, f"ahead_minutes: {lag.ahead_s // 60}", *period)
+        yield ClockFault([name], finding + _doubts(lag), setting)
 
 
 def _doubts(lag: Lag) -> str:
-    doubts = (
-        [] if lag.outvoted else ["as many turbines keep either time, so it may be the others that are off"]
-    )
+    doubts = ""
+    if not lag.outvoted:
+        doubts += "; as many turbines keep either time, so it may be the others that are off"
     if abs(lag.ahead_s) == SLOT_S:
-        doubts.append(
-            "end stamps beside start stamps look like this, and so can some kilometres along the wind"
-        )
-    return "".join(f"; {doubt}" for doubt in doubts)
+        doubts += "; end stamps beside start stamps look like this, and so can some kilometres along the wind"
+    return doubts
 
 
 def _uncorrected(farm: Farm, name: str, time: int) -> int:

@@ -92,7 +92,7 @@ def discover(shapes: Sequence[Shape]) -> Contents:
 def _labels(shape: Shape) -> dict[str, str | None]:
     table = shape.table
     if shape.tag:
-        chunks = table.chunks(list(filter(None, [shape.tag, shape.statistic])), quiet=True)
+        chunks = table.chunks([shape.tag, shape.statistic], quiet=True)
         return {tag: None for chunk in chunks for tag in shape.tags(chunk).unique(maintain_order=True) if tag}
     numeric = [column for column in shape.values if is_numeric(table.cells(column))]
     return {shape.label(column): shape.unit_of(column) for column in numeric}
@@ -119,15 +119,14 @@ def _turbine_spans(labels: set[str]) -> dict[str, Span]:
             options[place][label] = span
     best: dict[str, Span] = {}
     for _, spans in sorted(options.items(), key=lambda option: (-option[0][1], abs(option[0][0]))):
-        rests = Counter(key(label[:start] + label[end:]) for label, (start, end) in spans.items())
-        shared = {label: s for label, s in spans.items() if rests[key(label[: s[0]] + label[s[1] :])] > 1}
-        rest_is_known = any(
-            map(is_vocabulary, (label[: s[0]] + " " + label[s[1] :] for label, s in shared.items()))
+        rests = {label: key(label[:start] + label[end:]) for label, (start, end) in spans.items()}
+        uses = Counter(rests.values())
+        shared = {label: span for label, span in spans.items() if uses[rests[label]] > 1}
+        is_known = any(
+            is_vocabulary(f"{label[:start]} {label[end:]}") for label, (start, end) in shared.items()
         )
         numbered = all(any(map(str.isdigit, label[slice(*span)])) for label, span in shared.items())
-        if len(shared) > max(len(best), 0.6 * len(labels)) and (
-            rest_is_known or (numbered and len(rests) == 1)
-        ):
+        if len(shared) > max(len(best), 0.6 * len(labels)) and (is_known or (numbered and len(uses) == 1)):
             best = shared
     return best
 

@@ -12,11 +12,11 @@ from rotorwatch.domain.settings.files import Columns, FileSettings
 from rotorwatch.domain.time import iso
 from rotorwatch.domain.vocabulary import fold
 from rotorwatch.inputs.first_run.discovery import Contents, discover
-from rotorwatch.inputs.first_run.signals import Choice, Signals, choose, remarks_on
+from rotorwatch.inputs.first_run.signals import Choice, Signals, choose
 from rotorwatch.inputs.first_run.survey import Survey, survey
 from rotorwatch.inputs.first_run.temperatures import possible_temperatures, seems_temperature
 from rotorwatch.inputs.layouts import Wanted, find_layouts
-from rotorwatch.inputs.logs import as_log
+from rotorwatch.inputs.logs import as_log, has_messages
 from rotorwatch.inputs.names import named, yaml_scalar
 from rotorwatch.inputs.remarks import Remarks, listed, printable, quoted
 from rotorwatch.inputs.shapes import shapes_of
@@ -48,8 +48,7 @@ def guess_configuration(
     paths: Sequence[Openable], files: FileSettings, name: str | None = None, timezone: str | None = None
 ) -> str:
     """YAML in which every doubtful line is marked with DOUBT."""
-    remarks = Remarks()
-    try:
+    with Remarks() as remarks:
         tables = open_tables(paths, files, remarks)
         contents = discover([shape for t in tables if t.sample.height for shape in shapes_of(t, Columns())])
         if not contents.shapes or not contents.turbines:
@@ -58,7 +57,7 @@ def guess_configuration(
         meanings = {
             tag: m for tag, unit in contents.tags.items() if len(tag) <= 200 and (m := meaning(tag, unit))
         }
-        if not meanings and all(_is_status_log(table) for table in records):
+        if not meanings and all(map(has_messages, records)):
             raise UserError(_nothing_found(records))
         tags = list(meanings or contents.tags)
         turbines = Turbines(contents.turbines)
@@ -67,11 +66,9 @@ def guess_configuration(
         if not found.rows:
             raise UserError(f"{records[0].name}: no row has a turbine, a readable time and readings")
         meanings |= _by_values(records, read, contents, meanings, found)
-        signals = choose(meanings, found, _stated_ratings(tables))
+        signals = choose(meanings, found, _stated_rating_kw(tables))
         logs = [table.name for table in tables if table not in records and as_log(table)]
         return "\n".join(_lines(_Guess(read, contents, found, signals, timezone, read is not wanted, logs)))
-    finally:
-        remarks.say()
 
 
 def _nothing_found(tables: list[SourceTable]) -> str:
@@ -86,10 +83,6 @@ def _nothing_found(tables: list[SourceTable]) -> str:
     return (not dated and why_no_time(table)) or table.lacks("times with readings")
 
 
-def _is_status_log(table: SourceTable) -> bool:
-    return bool((log := as_log(table)) and "message" in log.fields)
-
-
 def _by_values(
     tables: list[SourceTable], wanted: Wanted, contents: Contents, known: dict[str, Meaning], found: Survey
 ) -> dict[str, Meaning]:
@@ -99,26 +92,22 @@ def _by_values(
     if not tags:
         return {}
     others = replace(wanted, tags=[*known, *tags])
-    said = {table: table.remarks for table in tables}
-    quiet = Remarks()
+    remarks, quiet = tables[0].remarks, Remarks()
     try:
         for table in tables:
             table.remarks = quiet
-        more = survey(find_layouts(tables, others, quiet), others) if known else found
+        more = (survey(find_layouts(tables, others, quiet), others) if known else found).tags
     except UserError as error:
         # Columns that nobody has asked for must not stop the guess.
-        said[tables[0]].note(f"the tags of unknown meaning could not be judged by their values: {error}")
+        remarks.note(f"the tags of unknown meaning could not be judged by their values: {error}")
         return {}
     finally:
-        for table, remarks in said.items():
+        for table in tables:
             table.remarks = remarks
-    likely = [tag for tag in tags if seems_temperature(more.samples[tag].values, more.roughness(tag))]
-    for tag in likely:
-        found.samples[tag], found.turbines[tag], found.read[tag] = (
-            more.samples[tag],
-            more.turbines[tag],
-            more.read[tag],
-        )
+    likely = {
+        tag: more[tag] for tag in tags if seems_temperature(more[tag].sample.values, more[tag].roughness())
+    }
+    found.tags |= likely
     return {tag: Meaning(owners[tag], False, BY_VALUES) for tag in likely}
 
 
@@ -148,20 +137,16 @@ def _farm_name(tables: list[SourceTable]) -> str:
     return "-".join(re.findall("[a-z0-9]+", fold(folder.resolve().name)))[:60] or "farm"
 
 
-def _stated_ratings(tables: list[SourceTable]) -> list[float]:
-    """In kW, from a list of assets or a column beside the readings."""
-    cells = [
-        cell for table in tables for column in named(table.columns, _RATINGS) for cell in table.cells(column)
-    ]
-    return sorted(
-        {float(cell) for cell in cells if re.fullmatch(r"\d{2,5}(\.0+)?", cell, re.A)}, reverse=True
-    )[:1]
+def _stated_rating_kw(tables: list[SourceTable]) -> float | None:
+    """From a list of assets or a column beside the readings."""
+    cells = [cell for t in tables for column in named(t.columns, _RATINGS) for cell in t.cells(column)]
+    return max((float(cell) for cell in cells if re.fullmatch(r"\d{2,5}(\.0+)?", cell, re.A)), default=None)
 
 
 def _lines(guess: _Guess) -> Iterator[str]:
     contents, found, signals = guess.contents, guess.survey, guess.signals
-    chosen = [*signals.roles.values(), *signals.temperatures]
-    sending = set().union(*(found.turbines[tag] for tag in [c.tag for c in chosen] or list(found.turbines)))
+    chosen = signals.chosen
+    sending = set().union(*(found.tags[tag].turbines for tag in [c.tag for c in chosen] or found.tags))
     period = " to ".join(iso(time // 1000)[:10] for time in (found.first_ms, found.last_ms))
     yield f"# Guessed by `rotorwatch init` from records of {period}."
     yield "# Confirm the lines that are marked as doubtful, then run `rotorwatch check`."
@@ -169,57 +154,58 @@ def _lines(guess: _Guess) -> Iterator[str]:
         yield from _comment(f"For --events: {listed(guess.logs, 6, 200)}", 0)
     yield "farms:"
     yield f"  {yaml_scalar(guess.wanted.farm)}:"
-    yield _line(
-        2, f"rated_power_kw: {signals.rated_kw:g}", signals.rating_doubt or "", bool(signals.rating_doubt)
-    )
+    yield _doubtful(2, f"rated_power_kw: {signals.rated_kw:g}", signals.rating_doubt)
     names = ", ".join(yaml_scalar(contents.turbines[at]) for at in sorted(sending))
     silent = [name for at, name in enumerate(contents.turbines) if at not in sending]
-    origin = contents.origin + (
-        f"; left out, as they have none of these tags: {listed(silent)}" if silent else ""
-    )
-    yield _line(2, f"turbines: [{names}]", origin, contents.guessed or bool(silent))
+    left_out = f"; left out, as they have none of these tags: {listed(silent)}" if silent else ""
+    yield _line(2, f"turbines: [{names}]", contents.origin + left_out, contents.guessed or bool(silent))
     if unknown := [table.name for table in contents.unknown if not as_log(table)]:
-        yield _line(
-            2,
-            f"# not read: {listed(unknown, 6, 200)}",
-            "no tag there has a known name; add those that you need",
-            True,
-        )
+        why = "no tag there has a known name; add those that you need"
+        yield _doubtful(2, f"# not read: {listed(unknown, 6, 200)}", why)
     for choice in chosen:
-        if found.read[choice.tag] and (lacking := sorted(sending - found.read[choice.tag])):
+        if (read := found.tags[choice.tag].read) and (lacking := sorted(sending - read)):
             choice.doubts.append(f"no readings of {listed(contents.turbines[at] for at in lacking)}")
     yield from _clock_lines(guess)
     yield from _column_lines(contents)
     yield from _file_lines(guess)
+    yield from _signal_lines(signals)
+    yield from _unused_lines(guess)
+
+
+def _signal_lines(signals: Signals) -> Iterator[str]:
     if signals.roles:
         yield _line(2, "signals:")
     for role, choice in signals.roles.items():
-        yield _line(3, f"{role}: {_signal(choice)}", remarks_on(choice), bool(choice.doubts))
+        yield _line(3, f"{role}: {_signal(choice)}", choice.remarks, bool(choice.doubts))
     for role in ("power", "wind_speed", "ambient_temperature"):
         if role not in signals.roles:
-            yield _line(3, f"# {role}: TAG", "not found; several detectors need it", True)
+            yield _doubtful(3, f"# {role}: TAG", "not found; several detectors need it")
     if signals.temperatures:
         yield _line(2, "temperatures:")
     for component in dict.fromkeys(choice.owner for choice in signals.temperatures):
         yield _line(3, f"{component}:")
         for choice in signals.temperatures:
             if choice.owner == component:
-                yield _line(4, f"- {_signal(choice)}", remarks_on(choice), bool(choice.doubts))
+                yield _line(4, f"- {_signal(choice)}", choice.remarks, bool(choice.doubts))
     if signals.unplaced:
         yield _line(2, "# To monitor one of these, list it under a component in temperatures:")
     for choice in signals.unplaced[:_MOST_UNPLACED]:
-        yield _line(4, f"# - {_signal(choice)}", f"not monitored; {remarks_on(choice)}", True)
+        yield _doubtful(4, f"# - {_signal(choice)}", f"not monitored; {choice.remarks}")
     if more := [choice.tag for choice in signals.unplaced[_MOST_UNPLACED:]]:
-        yield _line(4, f"# and {listed(more, 400, 200)}", "likewise", True)
+        yield _doubtful(4, f"# and {listed(more, 400, 200)}", "likewise")
+
+
+def _unused_lines(guess: _Guess) -> Iterator[str]:
+    contents, signals = guess.contents, guess.signals
     for column, cell in list(contents.worded.items())[:_MOST_UNPLACED]:
         is_read = guess.wanted.tag(column) or guess.wanted.turbine_and_tag(column)
         if not is_read and (meant := meaning(column)) and meant.owner not in signals.roles:
             why = f"its first cells, such as {quoted(cell)}, are no plain numbers; list it if later ones are"
-            yield _line(2, f"# not read: {quoted(column)}", why, True)
+            yield _doubtful(2, f"# not read: {quoted(column)}", why)
     if signals.spare_temperatures:
         spare = listed(signals.spare_temperatures, 40)
         yield from _comment(f"Temperatures that are empty or of no main component: {spare}", 2)
-    used = {*signals.spare_temperatures, *(choice.tag for choice in (*chosen, *signals.unplaced))}
+    used = {*signals.spare_temperatures, *(choice.tag for choice in (*signals.chosen, *signals.unplaced))}
     if unused := [tag for tag in contents.tags if tag not in used]:
         yield from _comment(f"Not used: {listed(unused, 40)}", 2)
 
@@ -233,17 +219,17 @@ def _clock_lines(guess: _Guess) -> Iterator[str]:
         yield _line(2, "timezone: UTC", "for logs that give no zone; these records give their own")
     elif changes and not (changes[0].turbines or changes[0].labelled):
         found = changes.pop(0).zone
-        yield _line(2, f"timezone: {found}", "the clocks change when this zone's do; name your own", True)
+        yield _doubtful(2, f"timezone: {found}", "the clocks change when this zone's do; name your own")
     else:
         advice = "the times give no zone; if they are local, name it (Europe/Paris)"
-        yield _line(2, "timezone: UTC", advice, True)
+        yield _doubtful(2, "timezone: UTC", advice)
     # A missing hour alone is too little to overrule what the files say.
     off = ["" if change.doubled or not change.labelled else "# " for change in changes]
     if changes:
         yield _line(2, f"{min(off)}clocks:")
     for change, mark in zip(changes, off, strict=True):
         names = [guess.contents.turbines[at] for at in change.turbines]
-        yield _line(3, f"{mark}- {change.setting(names)}", change.finding(names), True)
+        yield _doubtful(3, f"{mark}- {change.setting(names)}", change.finding(names))
 
 
 def _column_lines(contents: Contents) -> Iterator[str]:
@@ -257,9 +243,9 @@ def _column_lines(contents: Contents) -> Iterator[str]:
         f"the time is taken from {taken}, not from {others}" for taken, others in list(choices)[:3]
     )
     if columns := _columns(contents):
-        yield _line(2, f"columns: {{{columns}}}", doubt, bool(doubt))
+        yield _doubtful(2, f"columns: {{{columns}}}", doubt)
     elif doubt:
-        yield _line(2, "# columns: {time: NAME}", doubt, True)
+        yield _doubtful(2, "# columns: {time: NAME}", doubt)
 
 
 def _columns(contents: Contents) -> str:
@@ -278,11 +264,9 @@ def _columns(contents: Contents) -> str:
 
 def _file_lines(guess: _Guess) -> Iterator[str]:
     settings = guess.wanted.files.model_dump(exclude_defaults=True)
-    doubts = (
-        {"date_order": "no date settles it, but this way the days follow each other"}
-        if guess.order_guessed
-        else {}
-    )
+    doubts = {}
+    if guess.order_guessed:
+        doubts["date_order"] = "no date settles it, but this way the days follow each other"
     orders = {times.order for times in guess.survey.clocks if times.order}
     if len(orders) == 1:
         settings["date_order"] = orders.pop()
@@ -296,7 +280,7 @@ def _file_lines(guess: _Guess) -> Iterator[str]:
     if settings:
         yield _line(2, "files:")
     for name, value in settings.items():
-        yield _line(3, f"{name}: {yaml_scalar(value)}", doubts.get(name, ""), name in doubts)
+        yield _doubtful(3, f"{name}: {yaml_scalar(value)}", doubts.get(name))
     if "stamps" not in settings:
         example = "stamps: end" if settings else "files: {stamps: end}"
         yield _line(3 if settings else 2, f"# {example}", "if a record's time is the end of its ten minutes")
@@ -315,6 +299,10 @@ def _signal(choice: Choice) -> str:
 def _line(depth: int, text: str, remark: str = "", doubtful: bool = False) -> str:
     comment = f"  # {DOUBT + ': ' if doubtful else ''}{printable(remark)}" if remark else ""
     return "  " * depth + text + comment
+
+
+def _doubtful(depth: int, text: str, doubt: str | None) -> str:
+    return _line(depth, text, doubt or "", doubtful=True)
 
 
 def _comment(text: str, depth: int) -> list[str]:

@@ -67,14 +67,13 @@ class Weather:
         if len(farm.turbines) < 2:
             return
         days, day = np.unique(records.time // DAY_S, return_inverse=True)
+        slot = records.time % DAY_S // SLOT_S
         grid = np.full((len(days), len(farm.turbines), 2, SLOTS_PER_DAY), np.nan, np.float32)
         for at, columns in enumerate(self._columns):
             for column in columns:
                 values = records.values[:, column]
                 good = is_valid(values, *farm.channels[column], farm.rated_power_kw)
-                grid[day, records.turbine, at, records.time % DAY_S // SLOT_S] = np.where(
-                    good, values, np.nan
-                )
+                grid[day, records.turbine, at, slot] = np.where(good, values, np.nan)
                 if not _is_one_sensor(grid[:, :, at]):
                     break
                 grid[:, :, at] = np.nan
@@ -186,14 +185,10 @@ def _fit(own: Floats, peers: Floats, present: Flags) -> _Fit:
     path = _steadied(_best_path(scores), own, peers)
     turns = (np.flatnonzero(np.diff(path)) + 1).tolist()
     lags = (path[[0, *turns]] - _REACH).tolist()
-    edges = [
-        0,
-        *(
-            _edge(own, peers, present, at * _BLOCK, *pair)
-            for at, pair in zip(turns, pairwise(lags), strict=True)
-        ),
-        own.shape[1],
-    ]
+    inner = (
+        _edge(own, peers, present, at * _BLOCK, *pair) for at, pair in zip(turns, pairwise(lags), strict=True)
+    )
+    edges = [0, *inner, own.shape[1]]
     stretches, gain, judged = [], 0.0, False
     for lag, (first, last) in zip(lags, pairwise(np.maximum.accumulate(edges).tolist()), strict=True):
         slots = slice(first, last)
@@ -203,17 +198,15 @@ def _fit(own: Floats, peers: Floats, present: Flags) -> _Fit:
             stretches.append(_Stretch(slots, lag, evidence))
             blocks = scores[first // _BLOCK : last // _BLOCK + 1]
             # Of two that disagree, local time and end stamps make the one that is ahead the likelier.
-            gain += max(float((blocks[:, lag + _REACH] - blocks[:, _REACH]).sum()), 1) * (
-                1.2 if lag > 0 else 1
-            )
+            preference = 1.2 if lag > 0 else 1
+            gain += preference * max(float((blocks[:, lag + _REACH] - blocks[:, _REACH]).sum()), 1)
     return _Fit(stretches, gain, judged or bool(stretches))
 
 
 def _scores(own: Floats, peers: Floats) -> Floats:
     """By block and lag, the weighted sum of own[t] * peers[t - lag]."""
-    around = sliding_window_view(np.pad(peers, ((0, 0), (_REACH, _REACH))), _BLOCK + 2 * _REACH, 1)[
-        :, ::_BLOCK
-    ]
+    padded = np.pad(peers, ((0, 0), (_REACH, _REACH)))
+    around = sliding_window_view(padded, _BLOCK + 2 * _REACH, 1)[:, ::_BLOCK]
     blocks = own.reshape(len(own), -1, _BLOCK) * _WEIGHTS[:, None, None]
     spectra = np.fft.rfft(around, _TRANSFORM) * np.fft.rfft(blocks, _TRANSFORM).conj()
     return np.asarray(np.fft.irfft(spectra.sum(0), _TRANSFORM)[:, 2 * _REACH :: -1])

@@ -6,9 +6,9 @@ import numpy as np
 
 from rotorwatch.domain.arrays import Floats
 from rotorwatch.domain.signals import ROLES, TEMPERATURE
+from rotorwatch.inputs.units import FEWEST_LEVELS
 
 _USUAL = -99999, -9999, -999.9, -999, -99.9, -99, 999, 999.9, 9999, 99999, 32767, -32768, 65535
-_FEWEST_LEVELS = 20
 
 
 class Placeholders(NamedTuple):
@@ -31,11 +31,10 @@ def placeholders(values: Floats, owner: str) -> Placeholders:
     for value in (*_USUAL, *lone):
         count, possible = int((values == value).sum()), quantity.low * top <= value <= quantity.high * top
         near = others[np.abs(others - value) <= 0.02 * abs(value)]
+        has_steps = possible and owner == "generator_speed"
         if count < least:
             rare.append(value)
-        elif value in lone or not _is_reading(
-            value, count, near, others, possible and owner == "generator_speed"
-        ):
+        elif value in lone or not _is_reading(value, count, near, others, has_steps):
             found.append(value)
             if len(near) or possible or (value in lone and quantity.per_rated_power):
                 doubtful.append(value)
@@ -54,7 +53,7 @@ def _is_reading(value: float, count: int, near: Floats, others: Floats, has_step
 def _lone(values: Floats, least: float) -> list[float]:
     """Frequent values far outside the range of the others, with nothing near them. Zero is a reading."""
     levels, counts = np.unique(values, return_counts=True)
-    if len(levels) < _FEWEST_LEVELS:
+    if len(levels) < FEWEST_LEVELS:
         return []
     low, high = np.quantile(levels, [0.1, 0.9], method="nearest")
     gaps, spread = np.diff(levels, prepend=-np.inf, append=np.inf), high - low

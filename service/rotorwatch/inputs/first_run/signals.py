@@ -10,10 +10,10 @@ from rotorwatch.domain.config import Signal
 from rotorwatch.domain.signals import ROLES, TEMPERATURE, Quantity
 from rotorwatch.domain.time import SLOTS_PER_DAY
 from rotorwatch.domain.vocabulary import words
+from rotorwatch.inputs import units
 from rotorwatch.inputs.first_run.placeholders import placeholders
 from rotorwatch.inputs.first_run.survey import Survey
 from rotorwatch.inputs.remarks import listed
-from rotorwatch.inputs.units import likelier_unit, seem_fahrenheit
 from rotorwatch.inputs.vocabulary import BY_VALUES, OTHER, Meaning, is_minor_part
 from rotorwatch.screening.averaging import is_valid
 
@@ -36,6 +36,11 @@ class Choice:
     def quantity(self) -> Quantity:
         return ROLES.get(self.owner, TEMPERATURE)
 
+    @property
+    def remarks(self) -> str:
+        rivals = [f"or {listed(self.rivals, 2)}"] if self.rivals else []
+        return "; ".join([*self.doubts, *rivals])
+
 
 @dataclass(eq=False)
 class Signals:
@@ -48,24 +53,23 @@ class Signals:
     rated_kw: float
     rating_doubt: str | None
 
+    @property
+    def chosen(self) -> list[Choice]:
+        return [*self.roles.values(), *self.temperatures]
 
-def choose(meanings: dict[str, Meaning], survey: Survey, stated_ratings: list[float]) -> Signals:
-    widest = max(map(len, survey.turbines.values()), default=0)
-    choices = {
-        tag: _choice(tag, meaning, survey) for tag, meaning in meanings.items() if tag in survey.samples
-    }
+
+def choose(meanings: dict[str, Meaning], survey: Survey, stated_kw: float | None) -> Signals:
+    widest = max((len(tag.turbines) for tag in survey.tags.values()), default=0)
+    choices = {tag: _choice(tag, meaning, survey) for tag, meaning in meanings.items() if tag in survey.tags}
 
     def rank(choice: Choice) -> tuple[bool, bool, float]:
-        return (
-            not len(choice.values),
-            2 * len(survey.turbines[choice.tag]) < widest,
-            meanings[choice.tag].doubt,
-        )
+        is_rare = 2 * len(survey.tags[choice.tag].turbines) < widest
+        return not len(choice.values), is_rare, meanings[choice.tag].doubt
 
     # A short sample may be empty where the whole export is not.
     ranked = sorted((c for c in choices.values() if len(c.values) or survey.rows < SLOTS_PER_DAY), key=rank)
     power = next((choice for choice in ranked if choice.owner == "power"), None)
-    rated_kw, rating_doubt = _rating(power, stated_ratings, survey.rows)
+    rated_kw, rating_doubt = _rating(power, stated_kw, survey.rows)
     roles: dict[str, Choice] = {}
     for choice in ranked:
         if choice is not power:
@@ -87,11 +91,7 @@ def choose(meanings: dict[str, Meaning], survey: Survey, stated_ratings: list[fl
     for choice in temperatures:
         if not _fits(choice, rated_kw):
             choice.doubts.append("most of its values cannot be temperatures")
-    spare = [
-        tag
-        for tag, choice in choices.items()
-        if choice.owner not in ROLES and choice not in (*temperatures, *unplaced)
-    ]
+    spare = [c.tag for c in choices.values() if c.owner not in ROLES and c not in (*temperatures, *unplaced)]
     ordered = {role: roles[role] for role in ROLES if role in roles}
     return Signals(ordered, temperatures, spare, unplaced, rated_kw, rating_doubt)
 
@@ -102,7 +102,7 @@ def _is_spare(tag: str) -> bool:
 
 
 def _choice(tag: str, meaning: Meaning, survey: Survey) -> Choice:
-    sentinels, doubtful, values = placeholders(survey.samples[tag].values, meaning.owner)
+    sentinels, doubtful, values = placeholders(survey.tags[tag].sample.values, meaning.owner)
     choice = Choice(tag, meaning.owner, values, sentinels=sentinels)
     if doubtful:
         choice.doubts.append(f"{listed(doubtful)} stands out as a placeholder does, but could be a reading")
@@ -126,7 +126,7 @@ def _choice(tag: str, meaning: Meaning, survey: Survey) -> Choice:
     return choice
 
 
-def _rating(power: Choice | None, stated: list[float], rows: int) -> tuple[float, str | None]:
+def _rating(power: Choice | None, stated_kw: float | None, rows: int) -> tuple[float, str | None]:
     """Also settles the unit of power."""
     top = float(np.quantile(power.values, 0.995)) if power and len(power.values) else 0
     if power and top > 0:
@@ -136,9 +136,8 @@ def _rating(power: Choice | None, stated: list[float], rows: int) -> tuple[float
         factor = power.quantity.units[power.unit or "kW"][0]
         top, values = top * factor, power.values * factor
         near = values[values > 0.97 * top]
-    for rating in stated:
-        if 0.9 * top <= rating <= 2 * _LARGEST_KW and rating > 20:
-            return rating, None
+    if stated_kw and 0.9 * top <= stated_kw <= 2 * _LARGEST_KW and stated_kw > 20:
+        return stated_kw, None
     if not 0 < top <= 2 * _LARGEST_KW:
         return _USUAL_RATED_KW, "a placeholder: the files do not show it"
     step = 50 if top > 500 else 5
@@ -155,15 +154,15 @@ def _settle_unit(choice: Choice, rated_kw: float, power: Choice | None) -> None:
     quantity, values = choice.quantity, choice.values
     if choice.unit or not len(values):
         return
-    varied, peak = len(np.unique(values)) >= 20, np.abs(values).max()
-    unit = likelier_unit(values, quantity.unit, quantity, rated_kw)
+    varied, peak = len(np.unique(values)) >= units.FEWEST_LEVELS, np.abs(values).max()
+    unit = units.likelier_unit(values, quantity.unit, quantity, rated_kw)
     if quantity.per_rated_power and power and power.unit and power.doubts:
         unit = power.unit if power.unit in quantity.units else {"W": "var", "MW": "Mvar"}.get(power.unit)
-    elif choice.owner.endswith("_direction") and varied and 2 < peak < 6.3:
+    elif choice.owner.endswith("_direction") and varied and 2 < peak < units.FULL_TURN_RAD:
         unit = "rad"
     elif choice.owner == "humidity" and varied and peak <= 1:
         unit = "1"
-    elif choice.owner == "wind_speed" and varied and np.median(values) > 18:
+    elif choice.owner == "wind_speed" and varied and np.median(values) > units.STRONGEST_USUAL_WIND_M_S:
         unit = "km/h"
     # One sensor that reads far too much is more likely broken than in °F.
     if unit and unit != "°F":
@@ -173,7 +172,7 @@ def _settle_unit(choice: Choice, rated_kw: float, power: Choice | None) -> None:
 
 def _settle_fahrenheit(temperatures: list[Choice]) -> None:
     unstated = [choice for choice in temperatures if not choice.unit]
-    if seem_fahrenheit((choice.owner, choice.values) for choice in unstated):
+    if units.seem_fahrenheit((choice.owner, choice.values) for choice in unstated):
         for choice in unstated:
             choice.unit = "°F"
             choice.doubts.append("the temperatures are too high for °C")
@@ -183,11 +182,6 @@ def _fits(choice: Choice, rated_kw: float) -> bool:
     values = choice.values
     if choice.owner == "curtailed":
         return bool(len(values) and np.isin(values, (0, 1)).all())
-    units = [choice.unit] if choice.unit or choice.quantity.unit != TEMPERATURE.unit else [None, "°F"]
-    shares = (is_valid(values, Signal(tag="tag", unit=unit), choice.quantity, rated_kw) for unit in units)
+    tried = [choice.unit] if choice.unit or choice.quantity.unit != TEMPERATURE.unit else [None, "°F"]
+    shares = (is_valid(values, Signal(tag="tag", unit=unit), choice.quantity, rated_kw) for unit in tried)
     return any(2 * valid.sum() >= len(values) for valid in shares)
-
-
-def remarks_on(choice: Choice) -> str:
-    rivals = [f"or {listed(choice.rivals, 2)}"] if choice.rivals else []
-    return "; ".join([*choice.doubts, *rivals])

@@ -15,16 +15,27 @@ from rotorwatch.inputs.units import Sample
 
 
 @dataclass
+class TagSurvey:
+    sample: Sample = field(default_factory=Sample)
+    steps: Sample = field(default_factory=Sample)
+    """How far it moves from one of a turbine's rows to the next."""
+    turbines: set[int] = field(default_factory=set)
+    """Those whose tables have it."""
+    read: set[int] = field(default_factory=set)
+    """The turbines that have a reading of it."""
+
+    def roughness(self) -> float:
+        """The usual step as a share of the spread: near 1 for noise, and near 0 for a warm mass."""
+        values, steps = self.sample.values, self.steps.values
+        spread = np.subtract(*np.quantile(values, [0.84, 0.16])) / 2 if len(steps) else 0
+        return float(np.quantile(steps, 0.7) / spread) if spread > 0 else np.inf
+
+
+@dataclass
 class Survey:
     nights: Nights
-    samples: dict[str, Sample] = field(default_factory=lambda: defaultdict(Sample))
-    steps: dict[str, Sample] = field(default_factory=lambda: defaultdict(Sample))
-    """How far each tag moves from one of a turbine's rows to the next."""
+    tags: dict[str, TagSurvey] = field(default_factory=lambda: defaultdict(TagSurvey))
     units: dict[str, str] = field(default_factory=dict)
-    turbines: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
-    """For each tag, the turbines whose tables have it."""
-    read: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
-    """For each tag, the turbines that have a reading of it."""
     clocks: list[Times] = field(default_factory=list)
     rows: int = 0
     first_ms: int = 2**62
@@ -38,12 +49,6 @@ class Survey:
         """Whole days that run from 00:10 to midnight."""
         return self.first_ms // 1000 % DAY_S == SLOT_S and self.last_ms // 1000 % DAY_S == 0
 
-    def roughness(self, tag: str) -> float:
-        """The usual step as a share of the spread: near 1 for noise, and near 0 for a warm mass."""
-        values, steps = self.samples[tag].values, self.steps[tag].values
-        spread = np.subtract(*np.quantile(values, [0.84, 0.16])) / 2 if len(steps) else 0
-        return float(np.quantile(steps, 0.7) / spread) if spread > 0 else np.inf
-
 
 def survey(layouts: Sequence[Layout], wanted: Wanted) -> Survey:
     found = Survey(Nights(wanted.turbines.names))
@@ -56,10 +61,12 @@ def survey(layouts: Sequence[Layout], wanted: Wanted) -> Survey:
         found.units.update((wanted.tags[tag], unit) for tag, unit in block.units)
         found.nights.add(block)
         turbines, order = np.unique(block.turbine).tolist(), np.argsort(block.turbine, kind="stable")
-        for tag, values in zip((wanted.tags[at] for at in block.tags), block.values.T, strict=True):
+        for tag, values in zip(
+            (found.tags[wanted.tags[at]] for at in block.tags), block.values.T, strict=True
+        ):
             finite = np.where(np.abs(values) < 1e30, values, np.nan)
-            found.samples[tag].add(values)
-            found.steps[tag].add(np.abs(np.diff(finite[order])))
-            found.turbines[tag].update(turbines)
-            found.read[tag].update(np.flatnonzero(np.bincount(block.turbine, ~np.isnan(values))).tolist())
+            tag.sample.add(values)
+            tag.steps.add(np.abs(np.diff(finite[order])))
+            tag.turbines.update(turbines)
+            tag.read.update(np.flatnonzero(np.bincount(block.turbine, ~np.isnan(values))).tolist())
     return found

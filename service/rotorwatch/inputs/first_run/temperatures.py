@@ -53,9 +53,8 @@ def seems_temperature(values: Floats, roughness: float) -> bool:
     if len(values) < max(_FEWEST, 0.7 * count) or len(np.unique(values)) < 4 or (np.diff(values) >= 0).all():
         return False
     # Around 400 it is more likely a voltage than kelvin.
-    low, usual, high = np.quantile(values, [0.02, 0.5, 0.98]) - (
-        273.15 if 250 < np.median(values) < 380 else 0
-    )
+    zero = 273.15 if 250 < np.median(values) < 380 else 0
+    low, usual, high = np.quantile(values, [0.02, 0.5, 0.98]) - zero
     # Speeds, currents and angles rest at zero or swing widely; a grid's frequency hardly moves.
     if high - low < 1 or low < -45 or high > 230 or (np.abs(values) < 0.05).mean() > 0.2:
         return False

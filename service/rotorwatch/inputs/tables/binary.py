@@ -29,7 +29,7 @@ class Sheet(SourceTable):
         # Parsing a sheet again would be slow, and holding it unpacked would be large.
         self._packed = io.BytesIO()
         cells[header.first_data_row :].write_parquet(self._packed)
-        super().__init__(source, header, sample_of(rows, header), remarks)
+        super().__init__(source, header, sample_of(rows[header.first_data_row :], header), remarks)
 
     def _chunks(self, columns: list[str], remarks: Remarks) -> Iterator[pl.DataFrame]:
         cells = pl.read_parquet(self._packed.getvalue())
@@ -40,14 +40,10 @@ class Sheet(SourceTable):
 
 def sheets(source: Source, remarks: Remarks) -> list[SourceTable]:
     with _workbook(source) as book:
-        return [
-            Sheet(source, name, cells, remarks)
-            for name in book.sheet_names
-            if (
-                cells := book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
-            ).width
-            > 1
-        ]
+        loaded = (
+            book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string") for name in book.sheet_names
+        )
+        return [Sheet(source, one.name, one.to_polars(), remarks) for one in loaded if one.width > 1]
 
 
 @contextmanager

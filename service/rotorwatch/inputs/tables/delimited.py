@@ -41,7 +41,7 @@ class Delimited(SourceTable):
             for _, row in _rows(written[self._skipped_lines :], self.separator)
             if not self._is_comment(row[0])
         ]
-        super().__init__(text.source, header, sample_of([[]] * header.first_data_row + kept, header), remarks)
+        super().__init__(text.source, header, sample_of(kept, header), remarks)
 
     def _is_comment(self, first_cell: str) -> bool:
         return first_cell.startswith("```") or (self._has_comments and bool(_COMMENT.match(first_cell)))
@@ -102,28 +102,22 @@ class Delimited(SourceTable):
         for at, row in _rows(lines, self.separator):
             if not any(map(str.strip, row)):
                 continue
-            place = first_line + at
-            comment = self._is_comment(row[0])
-            if (comment or len(row) != self._width or row[0].strip() in names) and self._restarts(row, place):
+            line, comment = first_line + at, self._is_comment(row[0])
+            is_odd = comment or len(row) != self._width or row[0].strip() in names
+            if (is_odd and self._restarts(row, line)) or comment:
                 continue
-            if comment:
+            is_long, is_short = any(map(str.strip, row[width:])), len(row) < min(width, self._width)
+            if is_long and self.free_text == self.columns[-1]:
+                row[width - 1 :] = [self.separator.join(row[width - 1 :])]
+            elif is_long or (is_short and at == len(lines) - 1):
+                what = "rows with more cells than the header" if is_long else "last lines that are cut short"
+                remarks.count_cell(f"{what}, skipped", self.place(line), lines[at])
                 continue
-            fault = None
-            if len(row) > width and any(map(str.strip, row[width:])):
-                if self.free_text == self.columns[-1]:
-                    row[width - 1 :] = [self.separator.join(row[width - 1 :])]
-                else:
-                    fault = "rows with more cells than the header, skipped"
-            elif len(row) < min(width, self._width) and at == len(lines) - 1:
-                fault = "last lines that are cut short, skipped"
-            elif 1 < len(row) < min(width, self._width):
+            elif is_short and len(row) > 1:
                 what = "rows with fewer cells than the header, read as if the last were empty"
-                remarks.count(what, 1, f"{self.place(place)}: {quoted(lines[at])}")
-            if fault:
-                remarks.count(fault, 1, f"{self.place(place)}: {quoted(lines[at])}")
-            else:
-                kept.append(row)
-                numbers.append(place)
+                remarks.count_cell(what, self.place(line), lines[at])
+            kept.append(row)
+            numbers.append(line)
         return framed(kept, numbers, positions)
 
     def _restarts(self, row: list[str], line: int) -> bool:

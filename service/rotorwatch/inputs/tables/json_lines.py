@@ -9,7 +9,7 @@ import orjson
 import polars as pl
 
 from rotorwatch.domain.errors import UserError
-from rotorwatch.inputs.remarks import Remarks, quoted
+from rotorwatch.inputs.remarks import Remarks
 from rotorwatch.inputs.tables.header import plain_header
 from rotorwatch.inputs.tables.table import CHUNK_CELLS, LINE, SAMPLE_ROWS, SourceTable, framed
 from rotorwatch.inputs.tables.text import Text
@@ -46,8 +46,8 @@ class JsonLines(SourceTable):
                 if isinstance(item, dict):
                     yield line, item
                 else:
-                    first = f"{self._text.source.name}, line {line}: {quoted(item)}"
-                    remarks.count("JSON values that are not objects, skipped", 1, first)
+                    place = f"{self._text.source.name}, line {line}"
+                    remarks.count_cell("JSON values that are not objects, skipped", place, item)
 
     def _values(self, remarks: Remarks) -> Iterator[tuple[int, Any]]:
         name = self._text.source.name
@@ -63,8 +63,8 @@ class JsonLines(SourceTable):
                 if not started and (line.startswith(b"[") or line == b"{"):
                     yield from _document(chain([line], lines), name, number)
                     return
-                first = f"{name}, line {number}: {quoted(line[:80].decode(errors='replace'))}"
-                remarks.count("lines that are not valid JSON, skipped", 1, first)
+                start = line[:80].decode(errors="replace")
+                remarks.count_cell("lines that are not valid JSON, skipped", f"{name}, line {number}", start)
             started = True
 
     def _chunks(self, columns: list[str], remarks: Remarks) -> Iterator[pl.DataFrame]:
@@ -102,9 +102,8 @@ def _document(lines: Iterator[bytes], name: str, first_line: int) -> Iterator[tu
             while at < len(rest) and rest[at].isspace():
                 at += 1
     except json.JSONDecodeError as error:
-        raise UserError(
-            f"{name}, line {first_line + error.lineno - 1}: not valid JSON ({error.msg})"
-        ) from None
+        number = first_line + error.lineno - 1
+        raise UserError(f"{name}, line {number}: not valid JSON ({error.msg})") from None
     except (ValueError, RecursionError):
         raise UserError(f"{name}: not valid JSON") from None
 

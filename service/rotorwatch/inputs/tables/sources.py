@@ -195,10 +195,8 @@ def _unpack(source: Source, allowance: Allowance, depth: int) -> Iterator[Source
     elif depth >= _MAX_NESTING:
         raise UserError(f"{source.name}: archives nested more than {_MAX_NESTING} deep; unpack it first")
     elif expand:
-        opener = partial(_expanded, source, expand)
-        yield from _unpack(
-            replace(source, opener=opener, path=None, allowance=allowance), allowance, depth + 1
-        )
+        inner = replace(source, opener=partial(_expanded, source, expand), path=None, allowance=allowance)
+        yield from _unpack(inner, allowance, depth + 1)
     else:
         yield from _members(source, allowance, depth)
 
@@ -218,11 +216,9 @@ def _members(archive: Source, allowance: Allowance, depth: int) -> Iterator[Sour
         name = f"{archive.name}/{member.filename}"
         if member.flag_bits & 1:
             raise UserError(f"{name}: protected by a password; unpack it first")
-        opener = partial(_member, archive, member)
         chosen = archive.chosen and len(members) == 1
-        yield from _unpack(
-            Source(name, opener, member.file_size, chosen, None, allowance), allowance, depth + 1
-        )
+        inner = Source(name, partial(_member, archive, member), member.file_size, chosen, allowance=allowance)
+        yield from _unpack(inner, allowance, depth + 1)
 
 
 @contextmanager

@@ -1,14 +1,16 @@
 """What every format gives: named columns, a sample, and the rows in chunks of bounded size."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import PurePosixPath
 
 import polars as pl
 
+from rotorwatch.domain.arrays import Flags
 from rotorwatch.domain.settings.files import Columns
+from rotorwatch.domain.vocabulary import fold
 from rotorwatch.inputs.names import key
-from rotorwatch.inputs.remarks import Remarks, listed
+from rotorwatch.inputs.remarks import Remarks, listed, quoted
 from rotorwatch.inputs.tables.header import Header, Row
 from rotorwatch.inputs.tables.sources import Source
 
@@ -64,12 +66,27 @@ class SourceTable(ABC):
         """The first filled cells of a column."""
         return [text for cell in self.sample[column].to_list() if cell and (text := cell.strip())]
 
+    def heading(self, column: str) -> str:
+        """A column's name and declared unit, folded, to search for words in."""
+        return fold(f"{column} {self.header.units.get(column, '')}")
+
+    def remark(self, what: str, chunk: pl.DataFrame, rows: Flags, cells: pl.Series | None = None) -> None:
+        """Count these rows of a chunk. The first is shown by its place, and by its one of `cells`."""
+        if rows.any():
+            at = int(rows.argmax())
+            cell = "" if cells is None else f": {quoted(cells[at])}"
+            self.remarks.count(what, int(rows.sum()), self.place(chunk[LINE][at]) + cell)
+
     def lacks(self, what: str) -> str:
         return f"{self.name}: found no {what} among its columns ({listed(self.columns)})"
 
-    def chunks(self, columns: Sequence[str], quiet: bool = False) -> Iterator[pl.DataFrame]:
-        """These columns and LINE. A pass that only looks ahead is `quiet`, so that nothing counts twice."""
-        return self._chunks(list(dict.fromkeys(columns)), Remarks() if quiet else self.remarks)
+    def chunks(self, columns: Iterable[str | None], quiet: bool = False) -> Iterator[pl.DataFrame]:
+        """Those columns that are not None, and LINE; no chunk is empty.
+
+        A pass that only looks ahead is `quiet`, so that nothing counts twice.
+        """
+        wanted = list(dict.fromkeys(filter(None, columns)))
+        return filter(len, self._chunks(wanted, Remarks() if quiet else self.remarks))
 
     def read(self, columns: Sequence[str]) -> pl.DataFrame:
         """All rows at once, for tables that are small."""
@@ -88,7 +105,7 @@ def framed(rows: Sequence[Row], lines: Sequence[int], positions: dict[str, int])
 
 
 def sample_of(rows: Sequence[Row], header: Header) -> pl.DataFrame:
-    data = [row for row in rows[header.first_data_row :] if any(row)][:SAMPLE_ROWS]
+    data = list(filter(any, rows))[:SAMPLE_ROWS]
     return framed(data, range(len(data)), header.columns).drop(LINE)
 
 
