@@ -67,6 +67,11 @@ LOGS = {
         "StationNr,TimeOn,TimeOff,Alarmcode\nT01,2021-03-13 10:00,1899-12-30 00:00,7\n",
         [("T01", "13 10:00", None, "", "7", "")],
     ),
+    "an end in the year 1": (
+        "Turbine,Start,End,Code\nT01,2021-03-13T10:00,0001-01-01T00:00,7\n"
+        "T01,2021-03-13T11:00,1.1.0001 0:00,7\n",
+        [("T01", "13 10:00", None, "", "7", ""), ("T01", "13 11:00", None, "", "7", "")],
+    ),
     "state changes, newest first": (
         "Time,WEC,Main Status,Sub Status,Status Text\n"
         "13/03/2021 11:30,T01,0,0,Running\n"

@@ -122,6 +122,9 @@ def _fields() -> dict[str, pl.Expr]:
         for scale in (1, 1e3, 1e6, 1e9)
     )
     days = pl.when(number.is_between(*EXCEL_DAYS)).then(((number - EXCEL_EPOCH_DAYS) * 86400).round() * 1000)
+    stray_offset = (whole("hours") > 14).fill_null(False)
+    # Databases write the year 0001 for no date, which must not pass for a short 2001.
+    unset = pl.any_horizontal(pl.col("a", "c").is_in(["0000", "0001"]))
     return dict(  # noqa: C408
         a=month("a"),
         b=month("b"),
@@ -132,15 +135,11 @@ def _fields() -> dict[str, pl.Expr]:
         .then(pl.lit("month_first"))
         .when(pl.col("b").is_not_null() & whole("b").is_null())
         .then(pl.lit("day_first")),
-        clock=pl.when((minute < 60) & (second <= 60) & (clock <= DAY_MS) & ~_stray_offset()).then(clock),
+        clock=pl.when((minute < 60) & (second <= 60) & (clock <= DAY_MS) & ~stray_offset & ~unset).then(clock),
         timed=pl.col("hour").is_not_null() | (days % DAY_MS != 0).fill_null(False) | epoch.is_not_null(),
         offset=pl.when(epoch.is_not_null()).then(0).otherwise(pl.coalesce(offset, zone) * 60_000),
         count=pl.coalesce(epoch, days).round().cast(pl.Int64),
     )
-
-
-def _stray_offset() -> pl.Expr:
-    return (pl.col("hours").cast(pl.Int64, strict=False) > 14).fill_null(False)
 
 
 @cache
