@@ -61,6 +61,11 @@ def test_running_numbers_are_no_part_of_a_tag(tmp_path, style):
     )
 
 
+def test_a_temperature_that_is_known_by_its_values_keeps_its_declared_unit(tmp_path):
+    paths = with_columns(tmp_path, {"Generator max (°F)": (WARM * 1.8 + 32).round(1)})
+    assert '{tag: "Generator max (°F)", unit: degF}' in marked(paths)
+
+
 def test_a_running_number_hides_no_unit_and_merges_no_sensors():
     headers = ["T1 Power (MW) (1)", "T1 Bearing (2) (°C)", "T1 Bearing (3) (°C)", "T1 Wind (4)"]
     plain = ["T1 Power (MW)", "T1 Bearing 1 (°C)", "T1 Bearing 2 (°C)", "T1 Wind"]

@@ -12,7 +12,7 @@ from rotorwatch.domain.time import SLOTS_PER_DAY
 from rotorwatch.domain.vocabulary import words
 from rotorwatch.inputs import units
 from rotorwatch.inputs.first_run.placeholders import placeholders
-from rotorwatch.inputs.first_run.survey import Survey
+from rotorwatch.inputs.first_run.survey import Survey, TagSurvey
 from rotorwatch.inputs.remarks import listed
 from rotorwatch.inputs.vocabulary import BY_VALUES, OTHER, Meaning, is_minor_part
 from rotorwatch.screening.averaging import is_valid
@@ -60,7 +60,7 @@ class Signals:
 
 def choose(meanings: dict[str, Meaning], survey: Survey, stated_kw: float | None) -> Signals:
     widest = max((len(tag.turbines) for tag in survey.tags.values()), default=0)
-    choices = {tag: _choice(tag, meaning, survey) for tag, meaning in meanings.items() if tag in survey.tags}
+    choices = {tag: _choice(tag, meanings[tag], survey.tags[tag]) for tag in meanings if tag in survey.tags}
 
     def rank(choice: Choice) -> tuple[bool, bool, float]:
         is_rare = 2 * len(survey.tags[choice.tag].turbines) < widest
@@ -101,8 +101,8 @@ def _is_spare(tag: str) -> bool:
     return is_minor_part(tag) and not {"bearing", "gearbox", "generator"} & set(words(tag))
 
 
-def _choice(tag: str, meaning: Meaning, survey: Survey) -> Choice:
-    sentinels, doubtful, values = placeholders(survey.tags[tag].sample.values, meaning.owner)
+def _choice(tag: str, meaning: Meaning, found: TagSurvey) -> Choice:
+    sentinels, doubtful, values = placeholders(found.sample.values, meaning.owner)
     choice = Choice(tag, meaning.owner, values, sentinels=sentinels)
     if doubtful:
         choice.doubts.append(f"{listed(doubtful)} stands out as a placeholder does, but could be a reading")
@@ -114,8 +114,8 @@ def _choice(tag: str, meaning: Meaning, survey: Survey) -> Choice:
     if choice.owner == "rotor_speed" and len(values) and np.quantile(values, 0.75) > 100:
         choice.owner = "generator_speed"
         choice.doubts.append("too fast for a rotor")
-    if survey.units.get(tag) in choice.quantity.units:
-        choice.unit = survey.units[tag]
+    if found.unit in choice.quantity.units:
+        choice.unit = found.unit
     if meaning.doubt == BY_VALUES and not meaning.is_role:
         low, high = np.quantile(values, [0.02, 0.98])
         choice.doubts.append(f"its values, {low:.3g} to {high:.3g}, look like a temperature's")

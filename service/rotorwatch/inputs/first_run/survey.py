@@ -23,6 +23,8 @@ class TagSurvey:
     """Those whose tables have it."""
     read: set[int] = field(default_factory=set)
     """The turbines that have a reading of it."""
+    unit: str | None = None
+    """That which the files declare."""
 
     def roughness(self) -> float:
         """The usual step as a share of the spread: near 1 for noise, and near 0 for a warm mass."""
@@ -35,7 +37,6 @@ class TagSurvey:
 class Survey:
     nights: Nights
     tags: dict[str, TagSurvey] = field(default_factory=lambda: defaultdict(TagSurvey))
-    units: dict[str, str] = field(default_factory=dict)
     clocks: list[Times] = field(default_factory=list)
     rows: int = 0
     first_ms: int = 2**62
@@ -58,7 +59,8 @@ def survey(layouts: Sequence[Layout], wanted: Wanted) -> Survey:
         found.rows += len(block.turbine)
         found.first_ms = min(found.first_ms, int(block.time_ms.min()))
         found.last_ms = max(found.last_ms, int(block.time_ms.max()))
-        found.units.update((wanted.tags[tag], unit) for tag, unit in block.units)
+        for at, unit in block.units:
+            found.tags[wanted.tags[at]].unit = unit
         found.nights.add(block)
         turbines, order = np.unique(block.turbine).tolist(), np.argsort(block.turbine, kind="stable")
         for tag, values in zip(
