@@ -1,5 +1,6 @@
 """The fields of written times, before anything is decided about their order or zone."""
 
+from datetime import time
 from functools import cache
 
 import numpy as np
@@ -58,27 +59,26 @@ _STAMP = (
     r" *(?<half>[ap]\.? ?m\.?|上午|下午)? *(?<zone>z|[a-z]{3,4})? *"
     r"(?:(?<sign>[-+])(?<hours>\d\d?):?(?<minutes>\d\d)?)?(?: [a-z]{3,4})?$"
 )
-_COMMON = (
-    (r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d[-+]\d\d:\d\d", "%Y-%m-%dT%H:%M:%S%:z", True),
-    (r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d[-+]\d\d:\d\d", "%Y-%m-%d %H:%M:%S%:z", True),
-    (r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ", "%Y-%m-%dT%H:%M:%SZ", True),
-    (r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d", "%Y-%m-%d %H:%M:%S", False),
-)
+_ISO = r"(?-u)^[12]\d{3}-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(Z|[-+]([01]\d|2[0-3]):[0-5]\d)?$"
+_ISO_LENGTH = len("2024-03-01T14:00:00")
 
 
 def quickly(text: pl.Series) -> tuple[pl.Series, Floats] | None:
-    """The times as written and their offsets, in milliseconds, if all have one common ISO form."""
-    for pattern, form, absolute in _COMMON:
-        if text.head(1).str.contains(f"^{pattern}$").any() and (text.str.len_bytes() == len(text[0])).all():
-            times = text.str.to_datetime(form, strict=False, time_unit="ms", cache=False)
-            if times.null_count() == text.null_count():
-                offsets = np.full(len(text), 0.0 if absolute else np.nan)
-                if not form.endswith("z") or text.str.ends_with("+00:00").all():
-                    return times.dt.epoch("ms"), offsets
-                wall = text.str.head(-6).str.to_datetime(form[:-3], strict=False, time_unit="ms", cache=False)
-                ahead = wall.dt.epoch("ms") - times.dt.epoch("ms")
-                return wall.dt.epoch("ms"), ahead.cast(pl.Float64).to_numpy()
-    return None
+    """The times as written and their offsets, in milliseconds, if all are in ISO form, to the second."""
+    if not text.str.contains(_ISO).all():
+        return None
+    written, ends = (
+        text.str.head(_ISO_LENGTH).str.replace("T", " ", literal=True),
+        text.str.slice(_ISO_LENGTH),
+    )
+    wall = written.str.to_datetime("%Y-%m-%d %H:%M:%S", strict=False, time_unit="ms", cache=False)
+    offsets = ends.replace_strict({end: _offset_ms(end) for end in ends.unique()}).cast(pl.Float64)
+    return None if wall.has_nulls() else (wall.dt.epoch("ms"), offsets.to_numpy())
+
+
+def _offset_ms(written: str) -> float:
+    offset = time.fromisoformat(f"00:00{written}").utcoffset()
+    return np.nan if offset is None else 1000 * offset.total_seconds()
 
 
 def fields(text: pl.Series) -> pl.DataFrame:
@@ -135,7 +135,9 @@ def _fields() -> dict[str, pl.Expr]:
         .then(pl.lit("month_first"))
         .when(pl.col("b").is_not_null() & whole("b").is_null())
         .then(pl.lit("day_first")),
-        clock=pl.when((minute < 60) & (second <= 60) & (clock <= DAY_MS) & ~stray_offset & ~unset).then(clock),
+        clock=pl.when((minute < 60) & (second <= 60) & (clock <= DAY_MS) & ~stray_offset & ~unset).then(
+            clock
+        ),
         timed=pl.col("hour").is_not_null() | (days % DAY_MS != 0).fill_null(False) | epoch.is_not_null(),
         offset=pl.when(epoch.is_not_null()).then(0).otherwise(pl.coalesce(offset, zone) * 60_000),
         count=pl.coalesce(epoch, days).round().cast(pl.Int64),
