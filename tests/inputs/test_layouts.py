@@ -136,6 +136,7 @@ def test_a_missing_tag_is_said_with_the_nearest_column(tmp_path, capsys):
         (text([HEADER]), "no rows"),
         (b"\x89PNG\r\n\x1a\n" + bytes(range(32)) * 9, "not text"),
         (gzip.compress(PLAIN.encode())[:-30], "damaged or cut short"),
+        (gzip.compress(b"")[:10] + b"\xff" * 40, "damaged or cut short"),
         (parquet(None)[:-30], "damaged or cut short"),
         (workbook({"a": ROWS})[:-30], "damaged or cut short"),
         (text([["Time", *TAGS], *own("T01")]), "put the turbine in the file's name"),

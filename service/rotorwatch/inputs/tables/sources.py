@@ -2,7 +2,6 @@
 
 import bz2
 import glob
-import gzip
 import io
 import lzma
 import shutil
@@ -16,12 +15,14 @@ from functools import lru_cache, partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
+from isal import igzip, isal_zlib
+
 from rotorwatch.domain.errors import UserError
 
 BLOCK_BYTES = 4 << 20
 ZIP_MAGIC = b"PK\x03\x04", b"PK\x05\x06"
 _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    b"\x1f\x8b": gzip.open,
+    b"\x1f\x8b": igzip.open,  # three times as fast as gzip
     b"BZh9": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
@@ -30,7 +31,8 @@ _TABLES = (
     *(".csv", ".tsv", ".txt", ".dat", ".tab", ".log", ".xlsx", ".xlsm", ".xls", ".ods"),
     *(".parquet", ".pq", ".jsonl", ".ndjson", ".json"),
 )
-_DAMAGE = OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError
+_UNPACKING: tuple[Any, ...] = zlib.error, isal_zlib.error, lzma.LZMAError, zipfile.BadZipFile
+_DAMAGE = OSError, EOFError, NotImplementedError, *_UNPACKING
 _MAX_NESTING = 3
 _MAX_RATIO = 200
 _HARMLESS_BYTES = 100_000_000
