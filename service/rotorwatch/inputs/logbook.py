@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from rotorwatch.domain.config import Farm, explain
 from rotorwatch.domain.errors import UserError
 from rotorwatch.domain.events import EVENT, Maintenance, Spectrum, Status, TimedEvent
+from rotorwatch.domain.settings.base import LONGEST_NAME
 from rotorwatch.domain.settings.files import DateOrder, FileSettings
 from rotorwatch.domain.settings.logs import LogColumns
 from rotorwatch.domain.time import iso, to_datetime
@@ -181,7 +182,8 @@ class EventReader:
     def _owners(self, tables: list[SourceTable]) -> dict[SourceTable, str]:
         """The turbine of each table that has no column for it. One that is no turbine's is refused."""
         if not self.turbines:
-            return {t: apparent_turbine(t.header.title, t.labels) or t.source.stem for t in tables}
+            names = {t: apparent_turbine(t.header.title, t.labels) or t.source.stem for t in tables}
+            return {table: name[:LONGEST_NAME] for table, name in names.items()}
         found = dict(zip(tables, turbines_of(tables, self.turbines), strict=True))
         remedy = f"if it has a column of turbines, {how_to_name('turbine')}"
         self._refusals += [
@@ -201,7 +203,7 @@ class EventReader:
         if _SEVERAL.search(fold(written)):
             what = "rows that seem to be about several turbines, but count as one more; give each its own row"
             self.remarks.count_cell(what, place, written)
-        return self._spellings.setdefault(tokens(written) or (written,), written[:200])
+        return self._spellings.setdefault(tokens(written) or (written,), written[:LONGEST_NAME])
 
     def _turbine_of(self, row: dict[str, Any], place: str) -> str | None:
         """A row has a `farm` if farms in its log share names of turbines."""
@@ -222,7 +224,7 @@ class EventReader:
                 return found[0]
         what = "logbook entries of components that the configuration does not monitor"
         self.remarks.count_cell(what, place, written)
-        return snake(written)[:200]
+        return snake(written)[:LONGEST_NAME]
 
     def _subject(self, written: str, place: str) -> str | None:
         """Alarms are also on roles and on the turbine's production and feed."""
@@ -235,9 +237,7 @@ class EventReader:
         reading = LogReading(log.table.name, kind, log.columns(), tuple(log.guessed.values()), log.unused)
         self.readings.append(reading)
         rows, repairs, clocks = [], [], self.farm.clocks if self.farm else ()
-        for frame in log_rows(
-            log, self.timezone, self.order, peers, clocks, lambda cell: self._configured(owner or cell)
-        ):
+        for frame in log_rows(log, self.timezone, self.order, peers, clocks, self.turbines, owner):
             for row in frame.iter_rows(named=True):
                 place = log.table.place(row[LINE])
                 turbine = row["usable"] and (owner or self._turbine_of(row, place))
@@ -250,7 +250,7 @@ class EventReader:
                         LogbookRow(row[LINE], turbine or row.get("turbine", ""), time, *texts)
                     )
                 elif turbine:
-                    rows.append((turbine[:200], row))
+                    rows.append((turbine, row))
         if log.is_logbook and "component" not in log.fields:
             what = "logbooks with no component column, whose every row counts as work on the whole turbine"
             self.remarks.count(what, 1, log.table.name)
@@ -266,7 +266,7 @@ class EventReader:
         component = self._component(row.get("component", ""), place)
         repair = Maintenance(
             farm=self.farm_name,
-            turbine=turbine[:200],
+            turbine=turbine,
             time=to_datetime(row["start"]),
             component=component,
             remark=row.get("message", ""),

@@ -1,7 +1,7 @@
 """Read the rows of a status log or a maintenance logbook, and say what is in doubt about its columns."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -91,11 +91,12 @@ def log_rows(
     order: DateOrder | None,
     peers: Sequence[SourceTable],
     clocks: Sequence[Clock],
-    configured: Callable[[str], str],
+    configured: Turbines | None,
+    owner: str | None,
 ) -> Iterator[pl.DataFrame]:
     """LINE, `start` and `end` in seconds, `turbine`, the fields as text, and whether the times are `usable`.
 
-    `configured` gives the configuration's name for a cell of the turbine column.
+    `owner` has the rows if no column names turbines.
     """
     # People do not write a logbook by the controller's clock.
     clocks = [clock for clock in clocks if clock.files or not log.is_logbook]
@@ -106,7 +107,7 @@ def log_rows(
     for chunk in table.chunks([*log.start, *log.end, log.duration, *texts.values()]):
         names = as_text(chunk[turbine]).fill_null("") if turbine else pl.Series([""] * chunk.height)
         series = np.array([hash(name) for name in names])
-        turbines = [configured(name) for name in names] if starts.clocks else ""
+        turbines = [configured.spelt(owner or name) for name in names] if configured and starts.clocks else ""
         start = starts.read(chunk, series, unique=False, turbines=turbines)
         kept = starts.usable(chunk, start)
         end = np.full(chunk.height, NO_TIME)

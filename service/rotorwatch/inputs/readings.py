@@ -1,7 +1,7 @@
 """Tables to blocks of readings, each with its turbine and time."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -34,7 +34,7 @@ class Readings:
     """Whether the time is that of the period's end."""
     tags: Sequence[int]
     values: Floats
-    units: set[tuple[int, str]] = field(default_factory=set)
+    units: set[tuple[int, str]]
     """The tags whose unit the table declares, with that unit."""
 
     @property
@@ -56,15 +56,13 @@ def read_blocks(layouts: Sequence[Layout], wanted: Wanted) -> Iterator[Readings]
                     yield block
 
 
-def _turbine_positions(chunk: pl.DataFrame, column: str, turbines: Turbines) -> Ints:
+def _turbine_positions(cells: pl.Series, turbines: Turbines) -> Ints:
     """-1 for a row of no turbine or of another."""
-    cells = chunk[column].cast(pl.String)
-    written = cells.unique().drop_nulls()
-    found = [turbines.find(name or "") for name in as_text(written)]
-    positions = np.array([-1 if at is None else at for at in (*found, None)])
-    return np.asarray(
-        positions[cells.cast(pl.Enum(written)).to_physical().cast(pl.Int64).fill_null(-1).to_numpy()]
-    )
+    cells = cells.cast(pl.String).fill_null("")
+    names = cells.unique()
+    found = (turbines.find(name or "") for name in as_text(names))
+    positions = np.array([-1 if at is None else at for at in found])
+    return np.asarray(positions[cells.cast(pl.Enum(names)).to_physical().to_numpy()])
 
 
 def _has_end_stamps(times: Times, wanted: Wanted) -> bool:
@@ -100,10 +98,9 @@ class _Reader:
     def blocks(self) -> Iterator[Readings]:
         shape = self.shape
         farm = "farm" if self.table.messages else None
-        readings = (
-            [shape.tag, shape.statistic, *shape.values, shape.unit, *shape.quality] if shape.tag else []
-        )
-        columns = [*shape.time, shape.turbine, farm, *readings, *self.layout.cells.values()]
+        columns = [*shape.time, shape.turbine, farm, *self.layout.cells.values()]
+        if shape.tag:
+            columns += [shape.tag, shape.statistic, *shape.values, shape.unit, *shape.quality]
         if CORRECTED in self.table.columns:
             columns.append(CORRECTED)
         if self.numbers.has_decimal_points:
@@ -112,7 +109,7 @@ class _Reader:
             if farm and (chunk := self._of_this_farm(chunk)).is_empty():
                 continue
             if shape.turbine:
-                turbine = _turbine_positions(chunk, shape.turbine, self.wanted.turbines)
+                turbine = _turbine_positions(chunk[shape.turbine], self.wanted.turbines)
             else:
                 turbine = np.full(chunk.height, -1 if self.layout.turbine is None else self.layout.turbine)
             yield from (self._by_row(chunk, turbine) if shape.tag else self._by_column(chunk, turbine))

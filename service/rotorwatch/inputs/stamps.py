@@ -67,11 +67,9 @@ def quickly(text: pl.Series) -> tuple[pl.Series, Floats] | None:
     """The times as written and their offsets, in milliseconds, if all are in ISO form, to the second."""
     if not text.str.contains(_ISO).all():
         return None
-    written, ends = (
-        text.str.head(_ISO_LENGTH).str.replace("T", " ", literal=True),
-        text.str.slice(_ISO_LENGTH),
-    )
+    written = text.str.head(_ISO_LENGTH).str.replace("T", " ", literal=True)
     wall = written.str.to_datetime("%Y-%m-%d %H:%M:%S", strict=False, time_unit="ms", cache=False)
+    ends = text.str.slice(_ISO_LENGTH)
     offsets = ends.replace_strict({end: _offset_ms(end) for end in ends.unique()}).cast(pl.Float64)
     return None if wall.has_nulls() else (wall.dt.epoch("ms"), offsets.to_numpy())
 
@@ -125,6 +123,7 @@ def _fields() -> dict[str, pl.Expr]:
     stray_offset = (whole("hours") > 14).fill_null(False)
     # Databases write the year 0001 for no date, which must not pass for a short 2001.
     unset = pl.any_horizontal(pl.col("a", "c").is_in(["0000", "0001"]))
+    is_possible = (minute < 60) & (second <= 60) & (clock <= DAY_MS) & ~stray_offset & ~unset
     return dict(  # noqa: C408
         a=month("a"),
         b=month("b"),
@@ -135,9 +134,7 @@ def _fields() -> dict[str, pl.Expr]:
         .then(pl.lit("month_first"))
         .when(pl.col("b").is_not_null() & whole("b").is_null())
         .then(pl.lit("day_first")),
-        clock=pl.when((minute < 60) & (second <= 60) & (clock <= DAY_MS) & ~stray_offset & ~unset).then(
-            clock
-        ),
+        clock=pl.when(is_possible).then(clock),
         timed=pl.col("hour").is_not_null() | (days % DAY_MS != 0).fill_null(False) | epoch.is_not_null(),
         offset=pl.when(epoch.is_not_null()).then(0).otherwise(pl.coalesce(offset, zone) * 60_000),
         count=pl.coalesce(epoch, days).round().cast(pl.Int64),

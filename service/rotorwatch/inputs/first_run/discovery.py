@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
+from rotorwatch.domain.settings.base import LONGEST_NAME
 from rotorwatch.domain.vocabulary import is_vocabulary
 from rotorwatch.inputs.names import key, split_unit, tokens
 from rotorwatch.inputs.numbers import is_numeric
@@ -84,7 +85,7 @@ def discover(shapes: Sequence[Shape]) -> Contents:
     if not names:
         names, found.guessed = _names_of_files(unnamed), True
         found.origin = "from the file names" if len(names) > 1 else "the files name no turbine"
-    distinct = {tokens(name) or (name,): name[:200] for name in reversed(names)}
+    distinct = {tokens(name) or (name,): name[:LONGEST_NAME] for name in reversed(names)}
     found.turbines = sorted(distinct.values(), key=lambda name: [word.zfill(12) for word in tokens(name)])
     return found
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rotorwatch.domain.errors import UserError
+from rotorwatch.domain.settings.base import LONGEST_NAME
 from rotorwatch.domain.settings.files import Columns, FileSettings
 from rotorwatch.domain.time import iso
 from rotorwatch.domain.vocabulary import fold
@@ -54,9 +55,8 @@ def guess_configuration(
         if not contents.shapes or not contents.turbines:
             raise UserError(_nothing_found(tables))
         records = list(dict.fromkeys(shape.table for shape in contents.shapes))
-        meanings = {
-            tag: m for tag, unit in contents.tags.items() if len(tag) <= 200 and (m := meaning(tag, unit))
-        }
+        nameable = {tag: unit for tag, unit in contents.tags.items() if len(tag) <= LONGEST_NAME}
+        meanings = {tag: meant for tag, unit in nameable.items() if (meant := meaning(tag, unit))}
         if not meanings and all(map(has_messages, records)):
             raise UserError(_nothing_found(records))
         tags = list(meanings or contents.tags)
@@ -88,7 +88,7 @@ def _by_values(
 ) -> dict[str, Meaning]:
     """The tags whose values look like temperatures, though their names do not say so. They join `found`."""
     owners = possible_temperatures(contents.tags)
-    tags = [tag for tag in owners if tag not in known and len(tag) <= 200]
+    tags = [tag for tag in owners if tag not in known and len(tag) <= LONGEST_NAME]
     if not tags:
         return {}
     others = replace(wanted, tags=[*known, *tags])

@@ -10,13 +10,7 @@ from rotorwatch.domain.arrays import Floats
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.records import Records
 from rotorwatch.domain.time import SLOT_S, SLOTS_PER_HOUR, STEP_S, STEP_SLOTS, iso
-from rotorwatch.inputs.first_run.clock_advice import (
-    ClockFault,
-    clock_faults,
-    clock_state,
-    unmatched,
-    unused_clocks,
-)
+from rotorwatch.inputs.first_run import clock_advice
 from rotorwatch.inputs.first_run.lags import Weather
 from rotorwatch.inputs.records import Reading
 from rotorwatch.screening.screen import Fault, Screen
@@ -72,7 +66,7 @@ class Inspection:
     detectors: dict[str, str | None]
     """Each with the reason why it cannot run, or None."""
     notes: list[str]
-    clock_faults: list[ClockFault]
+    clock_faults: list[clock_advice.ClockFault]
 
 
 class _Tally:
@@ -129,9 +123,9 @@ def inspect(reading: Reading, batches: Iterable[Records]) -> Inspection:
         tally.add(records)
         weather.add(records)
     comparison = weather.compare()
-    clocks = clock_faults(reading, comparison)
-    for note in (*unused_clocks(reading), *unmatched(farm, comparison), *map(str, clocks)):
-        reading.remarks.note(note)
+    clocks = clock_advice.clock_faults(reading, comparison)
+    for note in (*clock_advice.unused_clocks(reading), *clock_advice.unmatched(farm, comparison), *clocks):
+        reading.remarks.note(str(note))
     zeros = tally.faults[:, 0, Fault.ZEROS]
     for at in np.flatnonzero(zeros).tolist():
         reading.remarks.note(
@@ -148,12 +142,21 @@ def inspect(reading: Reading, batches: Iterable[Records]) -> Inspection:
     for at, name in enumerate(farm.turbines):
         absent = [tag for tag, count in zip(farm.tags, good[at], strict=True) if not count]
         first, last = (iso(int(time[at])) if sent[at] else None for time in (tally.first, tally.last))
-        counts = int(tally.records[at]), float((tally.records[at] - zeros[at]) / slots), int(tally.gaps[at])
-        faults = int(tally.longest[at]) / SLOTS_PER_HOUR, int(reading.grid.repeats[at]), int(bad[:, at].sum())
-        lost = _lost_detectors(farm, set(absent), off)
-        turbines.append(
-            TurbineSummary(name, first, last, *counts, *faults, absent, lost, clock_state(at, comparison))
+        summary = TurbineSummary(
+            name,
+            first,
+            last,
+            records=int(tally.records[at]),
+            coverage=float((tally.records[at] - zeros[at]) / slots),
+            gaps=int(tally.gaps[at]),
+            longest_gap_hours=int(tally.longest[at]) / SLOTS_PER_HOUR,
+            repeats=int(reading.grid.repeats[at]),
+            bad_values=int(bad[:, at].sum()),
+            absent_signals=absent,
+            detectors_off=_lost_detectors(farm, set(absent), off),
+            clock=clock_advice.clock_state(at, comparison),
         )
+        turbines.append(summary)
     lowest, means, highest = np.round([tally.lowest, tally.means(farm), tally.highest], 3).tolist()
     signals = [
         SignalSummary(
