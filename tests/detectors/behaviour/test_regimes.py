@@ -13,6 +13,7 @@ from rotorwatch.detectors.behaviour.regime_model import (
 from rotorwatch.detectors.behaviour.regimes import Regimes, Verdict, judge, trailing_counts
 from rotorwatch.detectors.window import Window
 from rotorwatch.engine.training import screen_history, train
+from rotorwatch.reports.report import report
 from rotorwatch.simulation.farm import Fault, simulate
 from tests.detectors.behaviour.support import healthy_records, monitored, with_only, with_roles
 from tests.support import TRAINING_DAYS, day, series
@@ -139,6 +140,14 @@ def test_the_control_chart_covers_48_hours_of_three_hour_counts(farm, bundle):
     assert (counts.sum(2) == 18).all()
     assert (counts[1, :, NOT_MEASURED] == 18).sum() == 72 - 17
     assert series(result.outputs, "regime_share").sum(2) == pytest.approx(1)
+
+
+def test_the_report_follows_the_span_that_is_set(farm, bundle):
+    farm = with_only(farm, "regimes", regimes={"critical_records": 30, "among_records": 40})
+    page = report([monitored(farm, bundle, 2)])
+    assert "30 such records in 400 minutes" in page
+    assert "three hours" not in page
+    assert ">40<" in page.partition("The last 48 hours")[2].partition("</figure>")[0]
 
 
 def test_a_turbine_with_little_history_borrows_the_farms_model(farm):

@@ -6,7 +6,7 @@ import numpy as np
 from markupsafe import Markup
 
 from rotorwatch.domain.arrays import Plain, mean
-from rotorwatch.domain.time import SLOT_S
+from rotorwatch.domain.time import SLOT_S, SLOTS_PER_HOUR
 from rotorwatch.reports.charts import Axis, Limit, Scale, Series, columns, heat_map, plot
 from rotorwatch.reports.charts.axes import figure
 from rotorwatch.reports.charts.heat_map import HEAT
@@ -58,10 +58,12 @@ def operating_regimes(turbine: TurbineView) -> Section:
         Fact("Last critical period", *_period(max(periods))) if periods else Fact("Critical periods", "none"),
         Fact("Variance that the regimes hold", percent(held, 0), weak),
     ]
+    among = turbine.whole.farm.behaviour.regimes.among_records
+    span = "three hours" if among == 3 * SLOTS_PER_HOUR else f"{among * SLOT_S // 60} minutes"
     peak = turbine.lines(
-        "Critical records in three hours",
+        f"Critical records in {span}",
         {turbine.name: turbine.values("critical_count")},
-        Axis("daily mean of the peaks", low=0, high=18),
+        Axis("daily mean of the peaks", low=0, high=among),
         bands=turbine.bands("performance"),
     )
     shares = {
@@ -78,9 +80,9 @@ def operating_regimes(turbine: TurbineView) -> Section:
     return Section(
         "Operating regimes",
         "A record is critical when its power is below the floor learnt for its way of running. "
-        f"{limit} such records in three hours make a critical period.",
+        f"{limit} such records in {span} make a critical period.",
         facts,
-        [_control_chart(regimes["chart"], at), peak],
+        [_control_chart(regimes["chart"], at, among, span), peak],
         "The regimes, and classes by month",
         [
             columns("Records by class", list(daily.months), shares, y, tones=list(_REGIME_TONES.values())),
@@ -94,7 +96,7 @@ def _period(period: list[int]) -> tuple[str, str]:
     return day, f"from {time}, for {figure((period[1] - period[0]) / 3600)} h"
 
 
-def _control_chart(chart: Plain, position: int) -> Markup:
+def _control_chart(chart: Plain, position: int, among: int, span: str) -> Markup:
     if chart["end"] is None:
         return Markup()
     counts = chart["counts"][position]
@@ -107,7 +109,7 @@ def _control_chart(chart: Plain, position: int) -> Markup:
         "The last 48 hours",
         series,
         Axis(kind="time"),
-        Axis("records in the trailing three hours", low=0, high=18),
+        Axis(f"records in the trailing {span}", low=0, high=among),
         limits=[Limit(chart["limit"], "critical period")],
         height=140,
     )
