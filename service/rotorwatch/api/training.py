@@ -16,11 +16,11 @@ from rotorwatch.detectors.registry import DETECTORS
 from rotorwatch.detectors.temperature.fleet_offset import FleetOffset, Offset, found_in_training
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.errors import UserError
-from rotorwatch.domain.events import Spectrum, TimedEvent
+from rotorwatch.domain.events import TimedEvent
 from rotorwatch.domain.records import Records
 from rotorwatch.engine.training import fit_bundle, screen_history
 from rotorwatch.models.bundle import save_bundle
-from rotorwatch.models.vibration.fusion import spectrum_fault
+from rotorwatch.models.vibration.fusion import rejections
 
 _Frame = TypeVar("_Frame")
 
@@ -35,8 +35,7 @@ class Training:
     ) -> None:
         records = Records.join(list(batches))
         say(f"{farm.name}: training on {len(records):,} records")
-        faults = (spectrum_fault(farm, event) for event in events if isinstance(event, Spectrum))
-        if refused := list(filter(None, faults)):
+        if refused := rejections(farm, events):
             say(f"  {len(refused):,} spectra rejected; the first: {refused[0]}")
         self._history, screen = screen_history(farm, records, events)
         self.bundle = fit_bundle(self._history, screen, progress)

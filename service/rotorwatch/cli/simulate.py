@@ -52,22 +52,16 @@ def parse_fault(text: str, farm: "Farm") -> "Fault | BearingFault":
 
     try:
         kind, turbine, first, span, *rest = text.split(":")
-        day, days, size, signal = (
-            float(first),
-            float(span),
-            float(rest[0]) if rest else 0.0,
-            ":".join(rest[1:]),
-        )
+        day, days = float(first), float(span)
+        size, signal = float(rest[0]) if rest else 0.0, ":".join(rest[1:])
     except ValueError:
         raise UserError(f"--fault {text}: write it as {_FAULT_FORM}") from None
     kinds = {name: name for name in get_args(FaultKind)}
-    signals = {"heat": farm.temperature_tags, "frozen": farm.tags, "bearing": tuple(POSITIONS)}.get(
-        kind, ("",)
-    )
+    signals = {"heat": farm.temperature_tags, "frozen": farm.tags, "bearing": tuple(POSITIONS)}
     for what, name, known in (
         ("kind", kind, (*kinds, "bearing")),
         ("turbine", turbine, farm.turbines),
-        ("component" if kind == "bearing" else "signal", signal, signals),
+        ("component" if kind == "bearing" else "signal", signal, signals.get(kind, ("",))),
     ):
         if name not in known:
             raise UserError(f"--fault {text}: {unknown(what, name, known)}")

@@ -30,7 +30,7 @@ def command(
     from rotorwatch.engine.training import screen_history
     from rotorwatch.inputs.logbook import read_events
     from rotorwatch.inputs.records import load_records
-    from rotorwatch.models.vibration.fusion import spectrum_fault
+    from rotorwatch.models.vibration.fusion import rejections
     from rotorwatch.reports.vibration import vibration_page
     from rotorwatch.state.storage import write_atomically
 
@@ -40,11 +40,10 @@ def command(
         if name not in farm.turbines:
             raise UserError(f"--turbine: {unknown('turbine', name, farm.turbines)}")
     given = read_events(events or [], farm)
-    faults = [spectrum_fault(farm, event) for event in given if isinstance(event, Spectrum)]
-    if not faults:
+    if not (spectra := sum(isinstance(event, Spectrum) for event in given)):
         raise UserError(f"no spectra of farm {farm.name!r}; name their file with --events")
-    if rejected := list(filter(None, faults)):
-        say(f"{len(rejected):,} of {len(faults):,} spectra rejected; the first: {rejected[0]}")
+    if rejected := rejections(farm, given):
+        say(f"{len(rejected):,} of {spectra:,} spectra rejected; the first: {rejected[0]}")
     history, _ = screen_history(farm, load_records(files, farm, *period(start, until)), given)
     found = study(history, lambda step: say(f"  {step}"))
     page = out / "vibration.html"

@@ -7,12 +7,8 @@ from math import isfinite
 import numpy as np
 
 from rotorwatch.analysis.backtest.shapes import RAMP_DAYS, RAMP_K
-from rotorwatch.analysis.comparison.anomaly_measures import (
-    FALSE_DAYS_SHARE,
-    WINDOWS_HOURS,
-    MeasureResult,
-)
-from rotorwatch.analysis.comparison.study import ModelComparison, ModelResult
+from rotorwatch.analysis.comparison.anomaly_measures import FALSE_DAYS_SHARE, WINDOWS_HOURS, MeasureResult
+from rotorwatch.analysis.comparison.study import LEAST_PREDICTED_SHARE, ModelComparison, ModelResult
 from rotorwatch.domain.arrays import Plain
 from rotorwatch.domain.settings.ensemble import AUTOREGRESSIVE_TECHNIQUES
 from rotorwatch.domain.time import iso
@@ -21,8 +17,8 @@ from rotorwatch.reports.page import render
 from rotorwatch.reports.tables import TextTable, number, percent
 
 _FAULTS = {"steady": "Steady heat", "bursts": "Heat for one hour a day"}
+_ERROR_DIGITS = 2, 2, 2, 3, 1
 _SAFE_RAMP_SHARE = 0.9
-_MOST_SAMPLES_SHARE = 0.8
 
 
 def model_table(comparison: ModelComparison) -> TextTable:
@@ -31,10 +27,7 @@ def model_table(comparison: ModelComparison) -> TextTable:
         [
             model.technique,
             model.inputs,
-            *(
-                number(value, digits)
-                for value, digits in zip(astuple(model.median), (2, 2, 2, 3, 1), strict=True)
-            ),
+            *map(number, astuple(model.median), _ERROR_DIGITS),
             percent(model.predicted_share),
             number(model.fit_cpu_s, 2),
             percent(model.sensor_ramp_kept),
@@ -68,7 +61,7 @@ def verdict(comparison: ModelComparison) -> str:
         if model.technique not in AUTOREGRESSIVE_TECHNIQUES
         and _least_kept(model) >= _SAFE_RAMP_SHARE
         and isfinite(model.median.mae_k)
-        and model.predicted_share >= _MOST_SAMPLES_SHARE
+        and model.predicted_share >= LEAST_PREDICTED_SHARE
     ]
     enough = f"{percent(_SAFE_RAMP_SHARE)} of both ramps"
     if not safe:

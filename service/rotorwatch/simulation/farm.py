@@ -175,8 +175,8 @@ def _turbine(
         "generator_speed": 1680 * speed,
         "ambient_temperature": ambient + noise.constant(0.3) + noise.white(0.1),
         "nacelle_temperature": _lagged(ambient + 6 + 6 * load, 1) + noise.wander(0.4, 6),
-        "humidity": weather["humidity"] + 0,
-        "air_pressure": weather["pressure"] + 0,
+        "humidity": weather["humidity"].copy(),
+        "air_pressure": weather["pressure"].copy(),
     }
     for tag, (_, base, linear, square, friction, share, hours) in _PARTS.items():
         heat = (linear * load + square * load**2 + friction * speed) * (1 + noise.constant(0.04))

@@ -219,9 +219,8 @@ def _amplitudes(
     gain = np.full(count, 0.01 * _gain(build.normal(0, 1.5)))
     for defect in defects:
         progress = (day - defect.day) / defect.days
-        size = _gain(defect.peak_db - _GROWTH_DB * (1 - progress.clip(0, 1))) * (
-            (progress >= 0) & (progress < 1)
-        )
+        growing = (progress >= 0) & (progress < 1)
+        size = _gain(defect.peak_db - _GROWTH_DB * (1 - progress.clip(0, 1))) * growing
         impact = size * speed * (0.5 + 0.5 * load) * _gain(2 * jitter[61])
         # A spall on the inner race turns through the loaded zone, which modulates it at the shaft's speed.
         depth = 0.5 if defect.race == "inner" else 0.1

@@ -1,16 +1,14 @@
 import numpy as np
 import pytest
 
-from rotorwatch.analysis.comparison.anomaly_measures import MEASURES, Yardstick, compare_measures
+from rotorwatch.analysis.comparison.anomaly_measures import MEASURES, ScaledMeasures, compare_measures
 
 
 def test_each_measure_gives_the_value_worked_by_hand():
     # In training r is ±1 and ±2 (σ² = 2.5, quartiles ±1.25), and the reading is 50 ± 3, uncorrelated with it.
-    yardstick = Yardstick(np.tile([47.0, 53], 4), np.repeat([-2.0, -1, 1, 2], 2))
+    scaled = ScaledMeasures(np.tile([47.0, 53], 4), np.repeat([-2.0, -1, 1, 2], 2))
     residual = np.array([np.nan, 0, 0, 0, 1.5, 1.5, -6])
-    values = dict(
-        zip(MEASURES, yardstick.measure(np.full(7, 53.0), residual, 7, np.array([7]))[0], strict=True)
-    )
+    values = dict(zip(MEASURES, scaled.measure(np.full(7, 53.0), residual, 7, np.array([7]))[0], strict=True))
     assert values == pytest.approx(
         {
             "mean": -0.5,
@@ -26,9 +24,9 @@ def test_each_measure_gives_the_value_worked_by_hand():
 
 
 def test_a_sparse_window_has_no_measure():
-    yardstick = Yardstick(np.arange(9.0), np.arange(9.0) % 3)
+    scaled = ScaledMeasures(np.arange(9.0), np.arange(9.0) % 3)
     residual = np.r_[np.ones(5), np.full(7, np.nan)]
-    assert np.isnan(yardstick.measure(residual + 50, residual, 12, np.array([12]))).all()
+    assert np.isnan(scaled.measure(residual + 50, residual, 12, np.array([12]))).all()
 
 
 def white(days, seed):

@@ -1,6 +1,7 @@
 """How well the normal-behaviour models predict data that they have not seen."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -39,6 +40,10 @@ class Errors:
             kurtosis=float(np.mean((residual - residual.mean()) ** 4) / (variance**2 or np.nan)),
         )
 
+    @classmethod
+    def median_of(cls, turbines: Iterable["Errors"]) -> "Errors":
+        return cls(*median(np.array([astuple(errors) for errors in turbines]), 0).tolist())
+
 
 @dataclass(frozen=True)
 class ModelAccuracy:
@@ -64,6 +69,5 @@ def held_out_accuracy(history: History) -> tuple[int, list[ModelAccuracy]]:
                     name: Errors.of(measured[row, :, at], predicted[row, :, at, member])
                     for row, name in enumerate(farm.turbines)
                 }
-                middle = median(np.array([list(vars(errors).values()) for errors in each.values()]), 0)
-                results.append(ModelAccuracy(tag, model, Errors(*middle.tolist()), each))
+                results.append(ModelAccuracy(tag, model, Errors.median_of(each.values()), each))
     return history.start + split * SLOT_S, results

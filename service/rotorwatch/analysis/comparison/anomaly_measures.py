@@ -19,6 +19,7 @@ _WARPING_BAND = 12
 _ALI_WEIGHTS = np.array([1, 3, 5])
 _MOST_RAMPS = 40
 _ONSETS_APART_DAYS = 10
+_LEAST_SEEN_DAYS_SHARE = 0.75
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class MeasureTrial:
     results: list[MeasureResult]
 
 
-class Yardstick:
+class ScaledMeasures:
     """One turbine's measures, scaled by its readings and residuals in training."""
 
     def __init__(self, measured: Floats, residual: Floats) -> None:
@@ -97,23 +98,17 @@ def compare_measures(training: tuple[Floats, Floats], test: tuple[Floats, Floats
         (turbine, onset)
         for turbine in np.flatnonzero(np.isfinite(training[1]).sum(1) >= SLOTS_PER_DAY).tolist()
         for onset in range(0, days - _LEAD_IN_DAYS - RAMP_DAYS + 1, _ONSETS_APART_DAYS)
-        if seen[turbine, onset + _LEAD_IN_DAYS :][:RAMP_DAYS].mean() >= 0.75
+        if seen[turbine, onset + _LEAD_IN_DAYS :][:RAMP_DAYS].mean() >= _LEAST_SEEN_DAYS_SHARE
     ]
     if not trials:
         return None
     drawn = np.random.default_rng(0).permutation(trials)[:_MOST_RAMPS]
-    rises = np.concatenate(
-        [
-            _rises(
-                Yardstick(training[0][at], training[1][at]),
-                test[0][at],
-                test[1][at],
-                drawn[drawn[:, 0] == at, 1],
-            )
-            for at in np.unique(drawn[:, 0])
-        ]
-    )
-    caught, middle = mean(np.isfinite(rises).astype(float), 0), np.median(rises, 0)
+    by_turbine = []
+    for at in np.unique(drawn[:, 0]):
+        scaled, onsets = ScaledMeasures(training[0][at], training[1][at]), drawn[drawn[:, 0] == at, 1]
+        by_turbine.append(_rises(scaled, test[0][at], test[1][at], onsets))
+    rises = np.concatenate(by_turbine)
+    caught, middle = np.isfinite(rises).mean(0), np.median(rises, 0)
     results = [
         MeasureResult(fault, measure, hours, float(caught[f, w, m]), float(middle[f, w, m]))
         for f, fault in enumerate(FAULTS)
@@ -123,9 +118,9 @@ def compare_measures(training: tuple[Floats, Floats], test: tuple[Floats, Floats
     return MeasureTrial(len(rises), results)
 
 
-def _rises(yardstick: Yardstick, measured: Floats, residual: Floats, onsets: Ints) -> Floats:
+def _rises(scaled: ScaledMeasures, measured: Floats, residual: Floats, onsets: Ints) -> Floats:
     """(onset, fault, window length, measure). Days that are above the limit without the ramp do not count."""
-    healthy = yardstick.daily(measured, residual)
+    healthy = scaled.daily(measured, residual)
     healthy[:, np.isnan(healthy).all(0)] = np.inf
     limits = np.nanquantile(healthy, 1 - FALSE_DAYS_SHARE, axis=0, method="higher")
     slot = np.arange(-_LEAD_IN_DAYS * SLOTS_PER_DAY, RAMP_DAYS * SLOTS_PER_DAY)
@@ -135,7 +130,7 @@ def _rises(yardstick: Yardstick, measured: Floats, residual: Floats, onsets: Int
         span = slice(onset * SLOTS_PER_DAY, onset * SLOTS_PER_DAY + len(slot))
         for column, hours in enumerate(FAULTS.values()):
             heat = ramp * (slot % SLOTS_PER_DAY < hours * SLOTS_PER_HOUR)
-            above = yardstick.daily(measured[span] + heat, residual[span] + heat) > limits
+            above = scaled.daily(measured[span] + heat, residual[span] + heat) > limits
             above &= ~(healthy[onset : onset + RAMP_DAYS] > limits)
             rises[row, column] = np.where(above.any(0), (above.argmax(0) + 1) * RAMP_K / RAMP_DAYS, np.inf)
     return rises

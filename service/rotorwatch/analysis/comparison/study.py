@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -11,7 +11,7 @@ from rotorwatch.analysis.backtest.shapes import RAMP_DAYS, RAMP_K
 from rotorwatch.analysis.comparison.accuracy import Errors
 from rotorwatch.analysis.comparison.anomaly_measures import MeasureTrial, compare_measures
 from rotorwatch.analysis.comparison.autoregression import LOOP_TECHNIQUE, fit_autoregression
-from rotorwatch.domain.arrays import Flags, Floats, Ints, median
+from rotorwatch.domain.arrays import Flags, Floats, Ints
 from rotorwatch.domain.errors import UserError
 from rotorwatch.domain.history import History
 from rotorwatch.domain.settings.ensemble import (
@@ -31,6 +31,8 @@ from rotorwatch.models.temperature.thermal import FEWEST_SAMPLES
 
 TECHNIQUES = (*THERMAL_TECHNIQUES, *PUBLISHED_TECHNIQUES, *AUTOREGRESSIVE_TECHNIQUES)
 INPUT_CASES = ("correlated_2", "correlated_3", "load", "load_ambient", "lags")
+LEAST_PREDICTED_SHARE = 0.8
+"""A model that predicts fewer of the samples has no say in which are scored, and is not recommended."""
 _Predict = Callable[[Samples], Floats]
 
 
@@ -153,9 +155,8 @@ def _fit(technique: str, inputs: str, samples: Samples, at: int) -> tuple[_Predi
     """A function that gives (turbine, slot), and the CPU time that one temperature's fit takes."""
     farm, began = samples.farm, time.process_time()
     if technique in AUTOREGRESSIVE_TECHNIQUES:
-        return fit_autoregression(
-            samples, at, inputs, technique == "closed_loop"
-        ), time.process_time() - began
+        predict = fit_autoregression(samples, at, inputs, closed=technique == "closed_loop")
+        return predict, time.process_time() - began
     member = Member(technique=technique, inputs=inputs)
     if technique in THERMAL_TECHNIQUES:
         ensemble = Ensemble(fit_ensemble(samples, [member]), farm)
@@ -217,7 +218,7 @@ def _shared_samples(runs: list[_Run], turbine: Ints) -> Flags:
     for run in runs:
         known = np.isfinite(run.predicted)
         coverage = np.bincount(turbine, known) / np.maximum(np.bincount(turbine), 1)
-        shared &= known | (coverage < 0.8)[turbine]
+        shared &= known | (coverage < LEAST_PREDICTED_SHARE)[turbine]
     return shared
 
 
@@ -237,7 +238,7 @@ def _score(runs: list[_Run], later: Samples, at: int) -> list[ModelResult]:
             ModelResult(
                 technique=run.technique,
                 inputs=run.inputs,
-                median=Errors(*median(np.array([astuple(errors) for errors in each.values()]), 0).tolist()),
+                median=Errors.median_of(each.values()),
                 turbines=each,
                 predicted_share=float(np.isfinite(run.predicted).mean()),
                 fit_cpu_s=run.fit_cpu_s,

@@ -8,7 +8,7 @@ from scipy.cluster.hierarchy import fcluster, leaves_list, linkage
 from scipy.spatial.distance import squareform
 
 from rotorwatch.detectors.temperature.peers import distances
-from rotorwatch.domain.arrays import Floats, mean, median
+from rotorwatch.domain.arrays import Flags, Floats, mean, median
 from rotorwatch.domain.history import History
 from rotorwatch.domain.settings.vibration import BINS
 from rotorwatch.domain.time import SLOT_S, SLOTS_PER_DAY
@@ -56,14 +56,12 @@ def fused(history: History, spectra: dict[str, Binned], turbine: int) -> tuple[l
     The values are shaped (slot, signal). A band's level is relative to the farm's at the same power.
     """
     farm = history.farm
-    ends = np.arange(history.start, history.end, SLOT_S) + SLOT_S
+    ends = history.times + SLOT_S
     columns = [at for at, (_, quantity) in enumerate(farm.channels) if not quantity.circular]
     names, parts = [farm.tags[at] for at in columns], [history.values[turbine][:, columns]]
     for name, binned in spectra.items():
-        intervals = range(len(farm.vibration.power_edges))
-        centre = np.array([median(binned.levels_db[binned.interval == at], 0) for at in intervals])
         own = binned[binned.turbine == turbine]
-        levels = own.levels_db - centre[own.interval]
+        levels = own.levels_db - binned.centres(farm, binned.levels_db)[own.interval]
         # One knock, held for hours, would outweigh weeks of a small change.
         levels[2:] = np.median([levels[2:], levels[1:-1], levels[:-2]], 0)
         parts.append(own.hold(farm, ends, levels, [turbine])[0])
@@ -100,10 +98,7 @@ def _deviation(values: Floats) -> Floats:
     return np.sqrt(mean((values - mean(values, 0)) ** 2, 0))
 
 
-def _quarters(history: History) -> Iterator[tuple[str, slice]]:
-    times = np.arange(history.start, history.end, SLOT_S).astype("datetime64[s]")
-    quarters = times.astype("datetime64[M]").astype(int) // 3
-    for quarter, first, count in zip(
-        *np.unique(quarters, return_index=True, return_counts=True), strict=True
-    ):
-        yield f"{1970 + quarter // 4}Q{quarter % 4 + 1}", slice(first, first + count)
+def _quarters(history: History) -> Iterator[tuple[str, Flags]]:
+    quarters = history.times.astype("datetime64[s]").astype("datetime64[M]").astype(int) // 3
+    for quarter in np.unique(quarters):
+        yield f"{1970 + quarter // 4}Q{quarter % 4 + 1}", quarters == quarter

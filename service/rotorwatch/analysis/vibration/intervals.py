@@ -38,11 +38,11 @@ class Intervals:
 def compare_intervals(farm: Farm, sensor: str, spectra: Binned) -> Intervals:
     edges = farm.vibration.power_edges
     names = [f"{100 * low:g}–{100 * high:g} %" for low, high in pairwise((*edges, 1))]
-    groups = [spectra.levels_db[spectra.interval == at] for at in range(len(edges))]
-    medians = np.array([median(levels, 0, FEWEST_SPECTRA) for levels in groups])
+    counts = np.bincount(spectra.interval, minlength=len(edges)).tolist()
+    medians = spectra.centres(farm, spectra.levels_db, FEWEST_SPECTRA)
     first, second = np.indices((len(edges), len(edges))).reshape(2, -1)
     between = warping_distance(medians[first], medians[second]).reshape(len(edges), -1)
     ordered = spectra[np.lexsort((spectra.interval, spectra.turbine))]
     pairs = np.flatnonzero((np.diff(ordered.turbine) == 0) & (np.diff(ordered.interval) == 0))
     within = median(warping_distance(ordered.levels_db[pairs], ordered.levels_db[pairs + 1]), 0)
-    return Intervals(sensor, names, [len(levels) for levels in groups], medians, between, float(within))
+    return Intervals(sensor, names, counts, medians, between, float(within))

@@ -18,7 +18,7 @@ from rotorwatch.domain.errors import SwitchedOff, UserError
 from rotorwatch.domain.events import Spectrum
 from rotorwatch.domain.history import History
 from rotorwatch.domain.settings.vibration import Technique
-from rotorwatch.models.vibration.fusion import binned_history, spectrum_fault
+from rotorwatch.models.vibration.fusion import binned_history, rejections
 from rotorwatch.models.vibration.predictors import Samples
 from rotorwatch.models.vibration.scada_inputs import input_tags
 
@@ -98,8 +98,8 @@ def check_farm(farm: Farm) -> None:
 
 def study(history: History, progress: Callable[[str], None] = lambda step: None) -> Study:
     farm = history.farm
-    faults = [spectrum_fault(farm, event) for event in history.events if isinstance(event, Spectrum)]
-    rejected = dict(Counter(filter(None, faults)).most_common())
+    given = sum(isinstance(event, Spectrum) for event in history.events)
+    rejected = dict(Counter(rejections(farm, history.events)).most_common())
     spectra = binned_history(history)
     try:
         baselines = fit_baselines(history, spectra)
@@ -119,4 +119,4 @@ def study(history: History, progress: Callable[[str], None] = lambda step: None)
         skills.sort(key=lambda skill: -np.round(skill.average_precision, 6))
         predictions.append(Prediction(component, counts[component], samples, skills, obstacle))
     used = sum(map(len, spectra.values()))
-    return Study(farm, history.start, history.end, len(faults), used, rejected, trees, intervals, predictions)
+    return Study(farm, history.start, history.end, given, used, rejected, trees, intervals, predictions)

@@ -1,7 +1,7 @@
 """Days of a farm's history labelled Normal, Alert or Dangerous, from its logbook or from injected faults."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
@@ -56,9 +56,8 @@ class Examples:
 
     @staticmethod
     def join(parts: Sequence["Examples"]) -> "Examples":
-        return Examples(
-            *(np.concatenate([getattr(p, field.name) for p in parts]) for field in fields(Examples))
-        )
+        levels, means, labels = zip(*((part.levels, part.means, part.labels) for part in parts), strict=True)
+        return Examples(np.concatenate(levels), np.concatenate(means), np.concatenate(labels))
 
 
 def first_run(beyond: Flags) -> int:
@@ -152,9 +151,8 @@ class Labeller:
             values[:, columns] += heat
             residual[:, columns - farm.temperature_columns.start] += heat
         elif column in self._model.targets:
-            values[:, column] *= 1 - grown * random.uniform(
-                *(_POWER_LOSS if role == "power" else _SPEED_LOSS)
-            )
+            loss = random.uniform(*(_POWER_LOSS if role == "power" else _SPEED_LOSS))
+            values[:, column] *= 1 - grown * loss
         elif role == "yaw_error":
             values[:, column] += grown * random.uniform(*_YAW_DEGREES) * random.choice([-1, 1])
         else:

@@ -19,6 +19,7 @@ from rotorwatch.domain.history import History
 from rotorwatch.models.perceptron import Perceptron, fit_perceptron
 from rotorwatch.state.labelled import Model
 
+TrainedOn = Literal["logbook", "injected_faults"]
 CLASSES = tuple(condition.name.capitalize() for condition in Condition)
 _CAVEATS = {
     "injected_faults": "The overall condition class was trained on faults injected into this farm's healthy "
@@ -31,7 +32,7 @@ _MOST_EXAMPLES = 6000
 
 
 class ConditionModel(Model):
-    trained_on: Literal["logbook", "injected_faults"]
+    trained_on: TrainedOn
     signals: list[str]
     healthy: Floats
     network: Perceptron
@@ -42,16 +43,13 @@ def unmasked_residual(history: History, models: TemperatureModels | None) -> Flo
     return Scorer(history.farm, models).over(history.values)[..., 0] if models else None
 
 
-def training_examples(
-    history: History, model: Regions
-) -> tuple[Literal["logbook", "injected_faults"], Examples]:
+def training_examples(history: History, model: Regions) -> tuple[TrainedOn, Examples]:
     """What the classifier learns from, "logbook" or "injected_faults", and its balanced examples."""
     fewest = history.farm.behaviour.classifier.fewest_failures
     failures = [one for one in history.failures if history.start < one.seconds <= history.end]
     if len(failures) >= fewest:
-        labeller = Labeller(
-            history, model, unmasked_residual(history, history.results.find(TemperatureModels))
-        )
+        residual = unmasked_residual(history, history.results.find(TemperatureModels))
+        labeller = Labeller(history, model, residual)
         logged = [labeller.before_failure(failure) for failure in failures]
         if sum(Condition.DANGEROUS in one.labels for one in logged) >= fewest:
             examples = labeller.balance(Examples.join([labeller.normal(), *logged]))

@@ -118,7 +118,8 @@ def assign(values: Floats, columns: Ints, weights: Floats, offsets: Floats) -> I
     return regimes
 
 
-def _cluster(signals: Floats, count: int) -> Plain:
+def _cluster(signals: Floats, count: int) -> tuple[Floats, Floats, float]:
+    """The weights and offsets for `assign`, and the share of the variance that two components hold."""
     from sklearn.cluster import KMeans
     from sklearn.decomposition import PCA
     from sklearn.exceptions import ConvergenceWarning
@@ -136,11 +137,7 @@ def _cluster(signals: Floats, count: int) -> Plain:
     centres = clusters.cluster_centers_
     # The nearest centre c of a point p has the largest p·c − |c|²/2, so one product scores raw signals.
     weights = components / scale[:, None] @ centres.T
-    return {
-        "weights": weights,
-        "offsets": -centre @ weights - (centres**2).sum(1) / 2,
-        "variance_share": np.nansum(pca.explained_variance_ratio_),
-    }
+    return weights, -centre @ weights - (centres**2).sum(1) / 2, np.nansum(pca.explained_variance_ratio_)
 
 
 def _fit_one(history: History, columns: list[int], turbines: list[int], usable: Flags) -> Plain:
@@ -149,16 +146,17 @@ def _fit_one(history: History, columns: list[int], turbines: list[int], usable: 
     turbine = np.array(turbines)[row]
     records, earlier = history.values[turbine, slot], history.values[turbine, slot - 1]
     power, wind = (records[:, farm.column[role]].astype(float) for role in ("power", "wind_speed"))
-    model = _cluster(records[:, columns].astype(float), settings.count)
+    weights, offsets, variance_share = _cluster(records[:, columns].astype(float), settings.count)
     regime, before = (
-        assign(each[None], np.array(columns), model["weights"][None], model["offsets"][None])[0]
-        for each in (records, earlier)
+        assign(each[None], np.array(columns), weights[None], offsets[None])[0] for each in (records, earlier)
     )
     before[slot == 0] = NO_REGIME
     members = [regime == at for at in range(settings.count)]
     floors = np.array([energy_floor(power[own], settings.floor_energy_share) for own in members])
     return {
-        **model,
+        "weights": weights,
+        "offsets": offsets,
+        "variance_share": variance_share,
         "transitions": transition_matrix(before, regime, settings.count),
         "floor_kw": floors,
         "floor_wind_m_s": wind_reaching(wind, power, floors),

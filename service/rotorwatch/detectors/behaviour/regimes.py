@@ -16,7 +16,7 @@ from rotorwatch.domain.time import SLOT_S, SLOTS_PER_HOUR
 
 _CHART_HOURS = 48
 _CHART_SLOTS = _CHART_HOURS * SLOTS_PER_HOUR
-_USEFUL_VARIANCE_SHARE = 0.6
+USEFUL_VARIANCE_SHARE = 0.6
 _PERIODS_KEPT = 10
 
 
@@ -182,9 +182,9 @@ class Regimes(Detector):
 
     def _caution(self) -> str:
         least = self._variance_share.min()
-        if round(least, 2) >= _USEFUL_VARIANCE_SHARE:
+        if round(least, 2) >= USEFUL_VARIANCE_SHARE:
             return ""
         return (
             f"Two components hold only {least:.0%} of the variance, and regimes are a weak guide below "
-            f"{_USEFUL_VARIANCE_SHARE:.0%}; list fewer signals in behaviour.regimes.signals and train again."
+            f"{USEFUL_VARIANCE_SHARE:.0%}; list fewer signals in behaviour.regimes.signals and train again."
         )

@@ -10,6 +10,7 @@ from pydantic import ConfigDict
 from rotorwatch.domain.arrays import Flags, Floats, Ints, mean, median, or_zero
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.events import Verdict
+from rotorwatch.domain.findings import HOLD_SCORE, RAISE_SCORE
 from rotorwatch.domain.repairs import Repair
 from rotorwatch.domain.settings.vibration import BINS
 from rotorwatch.domain.time import HOUR_S
@@ -24,7 +25,6 @@ BAND_ALARM_DB = 3.0
 BAND_ALARM_SIGMAS = 3.0
 DEAF_DB = 10.0
 _TOLERATED_SCATTER = 1.25
-_KEEPS_ALARM = 0.5
 _NEIGHBOURS = (np.arange(BINS)[:, None] + np.arange(-1, 2)).clip(0, BINS - 1)
 
 
@@ -142,8 +142,8 @@ class SpectralComparison:
         if self._accepted_db.any():
             self._give_back()
         score = self.score() * self._sensitivity
-        self.alarmed_since[(score >= 1) & np.isnan(self.alarmed_since)] = now
-        self.alarmed_since[score < _KEEPS_ALARM] = np.nan
+        self.alarmed_since[(score >= RAISE_SCORE) & np.isnan(self.alarmed_since)] = now
+        self.alarmed_since[score < HOLD_SCORE] = np.nan
 
     def repaired(self, repair: Repair) -> None:
         """Spectra from before count no more. A repair that names the component has its levels learnt anew."""
@@ -230,9 +230,8 @@ class SpectralComparison:
             past[turbines] = np.concatenate([past[turbines, 1:], latest[:, None]], 1)
         self.distance[turbines], self.peers[turbines] = distance / limit, peers
         self.anomalous_pairs[turbines] = (to_peers > limit).sum(1)
-        self.bands_in_alarm[turbines] = (rise_db > np.maximum(BAND_ALARM_DB, BAND_ALARM_SIGMAS * scale)).sum(
-            1
-        )
+        loud = rise_db > np.maximum(BAND_ALARM_DB, BAND_ALARM_SIGMAS * scale)
+        self.bands_in_alarm[turbines] = loud.sum(1)
 
     def _seen_elsewhere_db(self, turbines: Ints, change_db: Floats) -> Floats:
         """(turbine, band): the rise that two other turbines, not in alarm, show in or beside each band.

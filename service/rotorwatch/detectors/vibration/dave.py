@@ -15,13 +15,14 @@ from rotorwatch.domain.findings import Explanation, Finding
 from rotorwatch.domain.history import History
 from rotorwatch.domain.repairs import Repair
 from rotorwatch.domain.time import HOUR_S
-from rotorwatch.models.vibration.baseline import FEWEST_SPECTRA, fit_baseline
+from rotorwatch.models.vibration.baseline import FEWEST_SPECTRA, FEWEST_TURBINES, fit_baseline
 from rotorwatch.models.vibration.fusion import (
     Binned,
     band_levels,
     band_name,
     binned_history,
     place,
+    rejections,
     signature,
     spectrum_fault,
 )
@@ -38,11 +39,10 @@ def fit_baselines(history: History, spectra: dict[str, Binned]) -> Baselines:
         for name, own in spectra.items()
     }
     if not any(baselines.values()):
-        faults = (spectrum_fault(farm, event) for event in history.events if isinstance(event, Spectrum))
-        first = next(filter(None, faults), None)
+        faults = rejections(farm, history.events)
         raise SwitchedOff(
             f"needs {FEWEST_SPECTRA} spectra of one sensor from each of three turbines, taken while "
-            "they produced; " + (f"some were rejected: {first}" if first else "give them with --events")
+            "they produced; " + (f"some were rejected: {faults[0]}" if faults else "give them with --events")
         )
     return Baselines(**{key: baseline for key, baseline in baselines.items() if baseline})
 
@@ -84,7 +84,7 @@ class Vibration(Detector):
         super().check(farm)
         if not farm.vibration.sensors:
             raise SwitchedOff("no vibration sensors are configured")
-        if len(farm.turbines) < 3:
+        if len(farm.turbines) < FEWEST_TURBINES:
             raise SwitchedOff("needs at least three turbines")
 
     @classmethod

@@ -43,9 +43,8 @@ def _sensor_counts(history: History, name: str, spectra: Binned, baseline: Senso
     repairs.sort(key=lambda repair: -repair.seconds)
     # The fitted levels are those of the parts now in place. Earlier parts have theirs learnt on the way.
     offset = baseline.offset.copy()
-    offset[[farm.turbine_index[r.turbine] for r in repairs if r.component and r.seconds < history.end]] = (
-        np.nan
-    )
+    replaced = [farm.turbine_index[r.turbine] for r in repairs if r.component and r.seconds < history.end]
+    offset[replaced] = np.nan
     trained = baseline.model_copy(update={"offset": offset, "end": history.start})
     memory = Memory(farm.labels)
     comparison = SpectralComparison(farm, name, trained, memory)

@@ -63,12 +63,9 @@ class PredictedVibration(Detector):
     def __init__(self, farm: Farm, model: Predictors) -> None:
         super().__init__(farm, model)
         self._model = model
-        self._trained_usual = usual = by_name(
-            model.usual, [None, "signal"], {"signal": model.tags}, farm.labels
-        )
-        self._usual = self.memory.under(repair="keep", retraining="adapt").array(
-            "usual", "turbine", "signal", fill=usual
-        )
+        self._trained_usual = by_name(model.usual, [None, "signal"], {"signal": model.tags}, farm.labels)
+        memory = self.memory.under(repair="keep", retraining="adapt")
+        self._usual = memory.array("usual", "turbine", "signal", fill=self._trained_usual)
         self._components = tuple(name for name in farm.vibration.components if name in model.models)
         if not self._components:
             raise SwitchedOff("the sensors' components have changed; train again")
@@ -95,9 +92,9 @@ class PredictedVibration(Detector):
         for component, own in samples.items():
             if obstacle := own.obstacle():
                 reasons.append(obstacle)
-            elif (
-                skill := average_precision(own, left_out_predictions(technique, own)[0])
-            ) < cls.least_precision:
+                continue
+            skill = average_precision(own, left_out_predictions(technique, own)[0])
+            if skill < cls.least_precision:
                 reasons.append(f"SCADA does not predict {component} alarms (average precision {skill:.2f})")
             else:
                 models[component] = fit_predictor(technique, own)
@@ -130,13 +127,9 @@ class PredictedVibration(Detector):
             probability[known, at], count[known, at] = self._model.models[component].predict(inputs[known])
             recent[known] = np.column_stack([recent[known, 1:], probability[known, at]])
             self._accepted[at] &= ~(recent.max(1) < self.alarm_probability / 2)
+            score[known, at] = recent[known].min(1) / self.alarm_probability
             # Measured spectra overrule a prediction of them.
-            watched = window.results.read(Watched).get(component, False)
-            score[:, at] = np.where(
-                watched | self._accepted[at],
-                0,
-                np.where(known, recent.min(1) / self.alarm_probability, np.nan),
-            )
+            score[window.results.read(Watched).get(component, False) | self._accepted[at], at] = 0
         window.publish("vibration_probability", probability, self._components)
         window.publish("vibration_count", count, self._components)
         explain = partial(self._explain, count.tolist())

@@ -12,7 +12,10 @@ from rotorwatch.state.labelled import ByTurbine, Model
 
 FEWEST_SPECTRA = 15
 """Of one turbine, before its own levels are known; and of one power interval, over the farm."""
+FEWEST_TURBINES = 3
 ANOMALOUS_PERCENTILE = 99.9
+_HEALTHY_WITHIN_MEDIANS = 3
+"""Faults that no logbook names would stretch the distances' tail, and hide the next ones."""
 _FEWEST_DISTANCES = 30
 _MOST_DISTANCES = 200_000
 _SMALLEST_SCALE_DB = 0.25
@@ -63,32 +66,23 @@ def fit_baseline(history: History, spectra: Binned, component: str) -> SensorBas
     for repair in history.failures:
         # A new bearing or gearbox sounds unlike the old one.
         if repair.component == component and repair.seconds < history.end:
-            usable &= (spectra.turbine != farm.turbine_index[repair.turbine]) | (
-                spectra.time > repair.seconds
-            )
-    spectra = spectra[usable]
-    turbines, intervals = range(len(farm.turbines)), range(len(farm.vibration.power_edges))
-
-    def by_interval(values: Floats) -> list[Floats]:
-        return [values[spectra.interval == interval] for interval in intervals]
-
+            own = spectra.turbine == farm.turbine_index[repair.turbine]
+            usable[own & (spectra.time <= repair.seconds)] = False
+    spectra, turbines = spectra[usable], range(len(farm.turbines))
     offset = np.zeros((len(turbines), BINS))
     for _ in range(2):
-        levels = by_interval(spectra.levels_db - offset[spectra.turbine])
-        centre = np.array([median(part, 0, FEWEST_SPECTRA) for part in levels])
-        rest = spectra.levels_db - centre[spectra.interval]
-        offset = np.array(
-            [median(rest[spectra.turbine == turbine], 0, FEWEST_SPECTRA) for turbine in turbines]
-        )
+        centre = spectra.centres(farm, spectra.levels_db - offset[spectra.turbine], FEWEST_SPECTRA)
+        rest: Floats = spectra.levels_db - centre[spectra.interval]
+        offset = np.array([median(rest[spectra.turbine == at], 0, FEWEST_SPECTRA) for at in turbines])
     rest = stress_shape(rest - offset[spectra.turbine])
-    scale = np.maximum([_scale(part) for part in by_interval(rest)], _SMALLEST_SCALE_DB)
-    if np.isfinite(offset[:, 0]).sum() < 3:
+    scale = np.maximum([_scale(part) for part in spectra.by_interval(farm, rest)], _SMALLEST_SCALE_DB)
+    if np.isfinite(offset[:, 0]).sum() < FEWEST_TURBINES:
         return None
     distances = _daily_distances(history, spectra, rest / scale[spectra.interval])
     if len(distances) < _FEWEST_DISTANCES:
         return None
-    # Faults that no logbook names would stretch the tail, and hide the next ones.
-    weibull = weibull_min(*weibull_min.fit(distances[distances < 3 * np.median(distances)], floc=0))
+    healthy = distances[distances < _HEALTHY_WITHIN_MEDIANS * np.median(distances)]
+    weibull = weibull_min(*weibull_min.fit(healthy, floc=0))
     limit, quartile = weibull.ppf([ANOMALOUS_PERCENTILE / 100, 0.25])
     return SensorBaseline(
         centre=centre, offset=offset, scale=scale, limit=limit, lower_quartile=quartile, end=history.end

@@ -1,13 +1,13 @@
 """Spectra at irregular times to band levels on the ten-minute grid."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from rotorwatch.domain.arrays import Flags, Floats, Ints
+from rotorwatch.domain.arrays import Flags, Floats, Ints, median
 from rotorwatch.domain.config import Farm
-from rotorwatch.domain.events import Spectrum
+from rotorwatch.domain.events import Spectrum, TimedEvent
 from rotorwatch.domain.history import History
 from rotorwatch.domain.settings.base import unknown
 from rotorwatch.domain.settings.vibration import BINS, VibrationSensor
@@ -37,6 +37,11 @@ def spectrum_fault(farm: Farm, spectrum: Spectrum) -> str | None:
     if sensor.kind != "cepstrum" and min(spectrum.amplitudes) < 0:
         return "an amplitude is negative; send linear amplitudes, not decibels"
     return None
+
+
+def rejections(farm: Farm, events: Iterable[TimedEvent]) -> list[str]:
+    """The fault of each spectrum among the events that has one."""
+    return [fault for one in events if isinstance(one, Spectrum) and (fault := spectrum_fault(farm, one))]
 
 
 def axis_unit(sensor: VibrationSensor) -> str:
@@ -86,6 +91,14 @@ class Binned:
     def __getitem__(self, rows: slice | Ints | Flags) -> "Binned":
         return Binned(self.turbine[rows], self.time[rows], self.interval[rows], self.levels_db[rows])
 
+    def by_interval(self, farm: Farm, values: Floats) -> list[Floats]:
+        """`values` has a row per spectrum. These are the rows of each power interval."""
+        return [values[self.interval == at] for at in range(len(farm.vibration.power_edges))]
+
+    def centres(self, farm: Farm, values: Floats, fewest: int = 1) -> Floats:
+        """(interval, band): the median of those rows."""
+        return np.array([median(rows, 0, fewest) for rows in self.by_interval(farm, values)])
+
     def hold(self, farm: Farm, ends: Ints, values: Floats, turbines: Sequence[int]) -> Floats:
         """(turbine, end, band): `values` has a row per spectrum, which lasts until the next or too old."""
         held = np.full((len(turbines), len(ends), values.shape[1]), np.nan, np.float32)
@@ -114,15 +127,10 @@ def place(farm: Farm, rows: Sequence[Sequence[float]], power_kw: Floats, start: 
 
 def binned_history(history: History) -> dict[str, Binned]:
     """By sensor: the history's usable spectra. A repeated one counts once."""
-    farm, sensors = history.farm, history.farm.vibration.sensors
-    rows: dict[str, dict[tuple[int, int], Floats]] = {name: {} for name in sensors}
+    farm, power_kw = history.farm, history.role("power")
+    rows: dict[str, dict[tuple[int, int], list[float]]] = {name: {} for name in farm.vibration.sensors}
     for event in history.events:
         if isinstance(event, Spectrum) and not spectrum_fault(farm, event):
             key = farm.turbine_index[event.turbine], event.seconds
-            rows[event.sensor].setdefault(key, band_levels(event.amplitudes))
-    return {
-        name: place(
-            farm, [(*key, *levels) for key, levels in own.items()], history.role("power"), history.start
-        )
-        for name, own in rows.items()
-    }
+            rows[event.sensor].setdefault(key, [*key, *band_levels(event.amplitudes)])
+    return {name: place(farm, list(own.values()), power_kw, history.start) for name, own in rows.items()}

@@ -48,9 +48,8 @@ def daily_means(period: Period, tags: Sequence[str]) -> Floats:
             if tag in own:
                 series = series - median(series, 0, at_least=3)
             count = _daily_sums(np.isfinite(series).astype(float))
-            means[:, :, at] = _daily_sums(np.nan_to_num(series)) / np.where(
-                count >= _SAMPLE_SLOTS, count, np.nan
-            )
+            count[count < _SAMPLE_SLOTS] = np.nan
+            means[:, :, at] = _daily_sums(np.nan_to_num(series)) / count
     return means
 
 

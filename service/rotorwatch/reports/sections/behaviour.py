@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 from markupsafe import Markup
 
+from rotorwatch.detectors.behaviour.overall import CLASSES
+from rotorwatch.detectors.behaviour.regimes import USEFUL_VARIANCE_SHARE
 from rotorwatch.domain.arrays import Plain, mean
 from rotorwatch.domain.time import SLOT_S, SLOTS_PER_HOUR
 from rotorwatch.reports.charts import Axis, Limit, Scale, Series, columns, heat_map, plot
@@ -18,10 +20,9 @@ INDICES = (
     *("regime_share", "critical_count", "ali", "condition_class", "drift_c", "drift_gap", "drift_rate"),
     *("load_deviation", "load_deviation_month", "kappa"),
 )
-_CLASSES = Scale(0, 2, colours=(HEAT[0], HEAT[2], HEAT[4]), steps=2, names=("Normal", "Alert", "Dangerous"))
+_CLASSES = Scale(0, 2, colours=(HEAT[0], HEAT[2], HEAT[4]), steps=2, names=CLASSES)
 _ALI = Scale(0, 1, colours=(HEAT[0], HEAT[0], HEAT[0], HEAT[0], HEAT[0], *HEAT[1:4]))
 _REGIME_TONES = {"not_measured": "grey", "inconclusive": "c2", "critical": "critical", "accepted": "c3"}
-_USEFUL_VARIANCE_SHARE = 0.6
 _LOADS = {
     "near_rated_power": "Time above 90 % of rated power",
     "above_rated_wind": "Time above rated wind",
@@ -52,7 +53,7 @@ def operating_regimes(turbine: TurbineView) -> Section:
         return Section("Operating regimes")
     daily, limit, held = turbine.whole.daily, regimes["chart"]["limit"], regimes["variance_share"][at]
     periods = regimes["critical_periods"][at]
-    weak = "too little: read these with care" if held < _USEFUL_VARIANCE_SHARE else "useful from 60 %"
+    weak = "too little: read these with care" if held < USEFUL_VARIANCE_SHARE else "useful from 60 %"
     facts = [
         Fact("Critical records", percent(float(mean(turbine.values("regime_share", "critical"), 0)))),
         Fact("Last critical period", *_period(max(periods))) if periods else Fact("Critical periods", "none"),
@@ -123,20 +124,13 @@ def drift(turbine: TurbineView) -> Section:
         if ends.any():
             rate = figure(pair["rate"][turbine.position])
             trend = f" Lately c changes by {rate} {pair['y_unit']} in 30 days." if rate != "–" else ""
-            times = daily.times[ends]
-            charts.append(
-                plot(
-                    words(name),
-                    [
-                        Series("c", times, size[ends], "marked"),
-                        Series("Signed gap", times, gap[ends], "marked"),
-                    ],
-                    turbine.whole.period,
-                    Axis(unit=pair["y_unit"]),
-                    note=f"{pair['y']} against {pair['x']}.{trend}",
-                    height=140,
-                )
-            )
+            times, note = daily.times[ends], f"{pair['y']} against {pair['x']}.{trend}"
+            series = [
+                Series("c", times, size[ends], "marked"),
+                Series("Signed gap", times, gap[ends], "marked"),
+            ]
+            y = Axis(unit=pair["y_unit"])
+            charts.append(plot(words(name), series, turbine.whole.period, y, note=note, height=140))
     intro = (
         "c is the mean gap between the present curve of two signals and a reference. It shows a change of "
         "behaviour, not a fault: a repair or a controller update raises it too."
