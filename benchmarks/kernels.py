@@ -13,7 +13,7 @@ from numba.core.dispatcher import Dispatcher
 from rotorwatch.analysis.replay import replay
 from rotorwatch.cli._console import print_table
 from rotorwatch.detectors import sensors
-from rotorwatch.detectors.behaviour import drift_curves, level_model, levels, load_sums, overall, regimes
+from rotorwatch.detectors.behaviour import drift_curves, level_model, levels, load_sums, regimes
 from rotorwatch.detectors.performance import caps, ledger, neighbours, shortfalls, standstill
 from rotorwatch.detectors.temperature import expected, patterns, ranks, theta
 from rotorwatch.domain.arrays import median
@@ -27,7 +27,6 @@ MODULES = (
     level_model,
     levels,
     load_sums,
-    overall,
     regimes,
     caps,
     ledger,
@@ -111,14 +110,6 @@ def standardise(drivers, centre, scale, trusted, clip):
     inside = ((standard >= trusted[0]) & (standard <= trusted[1])).all(1, keepdims=True)
     first = np.where(inside, np.float32(1), np.nan)
     return np.hstack([first, standard]), np.hstack([first, np.clip(standard, *clip)])
-
-
-def network_inputs(values, usual):
-    known = np.isfinite(values)
-    filled = np.where(known, values, usual)
-    inputs = np.concatenate([filled, np.sort(filled)[:, -3:]], 1)
-    inputs[2 * known.sum(1) < len(usual)] = np.nan
-    return inputs
 
 
 def sum_terms(signals, expected, producing, limits):
@@ -211,7 +202,6 @@ IN_NUMPY = {
     level_model._standardise: standardise_targets,
     regimes.assign: assign,
     regimes.judge: judge,
-    overall.network_inputs: network_inputs,
     load_sums._sum_terms: sum_terms,
     regimes._summarise: summarise,
     screen._convert: convert,

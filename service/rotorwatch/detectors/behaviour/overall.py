@@ -11,7 +11,7 @@ from rotorwatch.detectors.behaviour.level_model import EVERY_HOURS, LevelModel, 
 from rotorwatch.detectors.behaviour.levels import HarmfulLevels
 from rotorwatch.detectors.temperature.expected import Residuals, Scorer, TemperatureModels
 from rotorwatch.detectors.window import Window
-from rotorwatch.domain.arrays import Floats, Ints, Plain, compiled, mean
+from rotorwatch.domain.arrays import Floats, Ints, Plain, mean
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.errors import SwitchedOff
 from rotorwatch.domain.findings import Explanation
@@ -65,26 +65,15 @@ def usual(inputs: Floats, labels: Ints) -> Floats:
     return np.nan_to_num(mean(inputs[labels == Condition.NORMAL], 0))
 
 
-@compiled
 def network_inputs(values: Floats, usual_values: Floats) -> Floats:
     """Each value, then the highest few again, so that what is learnt of one signal carries to the others.
 
     A row is NaN if too few of its values are known.
     """
-    rows, signals = values.shape
-    highest = min(signals, _HIGHEST)
-    inputs, filled = np.empty((rows, signals + highest)), np.empty(signals)
-    for row in range(rows):
-        known = 0
-        for at, value in enumerate(values[row]):
-            inputs[row, at] = filled[at] = usual_values[at] if np.isnan(value) else value
-            known += not np.isnan(value)
-        for rank in range(highest):
-            top = filled.argmax()
-            inputs[row, -1 - rank], filled[top] = filled[top], -np.inf
-        if known < LEAST_KNOWN_SHARE * signals:
-            inputs[row] = np.nan
-    return inputs
+    known = np.isfinite(values)
+    filled = np.where(known, values, usual_values)
+    filled[known.sum(1) < LEAST_KNOWN_SHARE * len(usual_values)] = np.nan
+    return np.concatenate([filled, np.sort(filled)[:, -_HIGHEST:]], 1)
 
 
 def fit_network(farm: Farm, inputs: Floats, labels: Ints) -> Perceptron:
