@@ -13,7 +13,7 @@ from rotorwatch.domain.events import Status
 from rotorwatch.domain.history import History
 from rotorwatch.domain.settings.reliability import ReliabilitySettings
 from rotorwatch.domain.time import DAY_S, HOUR_S, SLOT_S, iso
-from rotorwatch.models.reliability.availability import Tally, available_by_records
+from rotorwatch.models.reliability.availability import Tally, available_by_records, farm_summary
 from rotorwatch.models.reliability.row_kinds import RowKind, row_kinds
 from rotorwatch.models.reliability.status_mapping import UNASSIGNED, StatusMapping
 from rotorwatch.models.reliability.stops import (
@@ -23,7 +23,7 @@ from rotorwatch.models.reliability.stops import (
     Span,
     left_open,
     stated_end,
-    stop_logs,
+    stop_events,
     timeline,
 )
 
@@ -36,17 +36,12 @@ class Reliability:
     """By turbine, each with the end that holds for it."""
     remarks: list[str]
     """What a reader must know before trusting the figures."""
-    understood: bool = True
+    understood: bool
     """Whether any row fits a rule."""
 
     def summary(self) -> Plain:
         tallies = {name: Tally.of(events, self.start, self.until) for name, events in self.events.items()}
-        return {
-            "from": iso(self.start),
-            "until": iso(self.until),
-            "farm": Tally.total(tallies.values()).summary(self.understood),
-            "turbines": {name: tally.summary(self.understood) for name, tally in tallies.items()},
-        }
+        return farm_summary(tallies, self.start, self.until, self.understood)
 
 
 def assess(
@@ -67,7 +62,8 @@ def assess(
             "no row of the status log fits a rule; --records learns their meaning, --explain lists them, "
             "and --print-mapping gives rules to edit and pass to --mapping"
         )
-    first, last, silences = _coverage(rows, settings.longest_silence_days * DAY_S)
+    longest_silence_s = settings.longest_silence_days * DAY_S
+    first, last, silences = _coverage(rows, longest_silence_s)
     start, until = first if start is None else start, last if until is None else until
     if max(start, first) > min(until, last) or start >= until:
         raise UserError(
@@ -76,9 +72,9 @@ def assess(
         )
     # A period may reach a little beyond the rows, as a quiet turbine writes none.
     for gap in ((start, first), (last, until)):
-        if gap[1] - gap[0] > settings.longest_silence_days * DAY_S:
+        if gap[1] - gap[0] > longest_silence_s:
             silences.append(Span(*gap, "no_information"))
-    events = {name: log.events() + silences for name, log in stop_logs(rows, mapping, history).items()}
+    events = {name: own + silences for name, own in stop_events(rows, mapping, history).items()}
 
     remarks = [
         f"no row from {iso(gap.start)} to {iso(gap.end)}: counted as time without information"
@@ -99,7 +95,7 @@ def assess(
             f"{len(backwards):,} rows end before they start and are ignored; "
             f"the first is {backwards[0].turbine} at {iso(backwards[0].seconds)}"
         )
-    remarks += _doubts(rows, events, start, until, settings.longest_silence_days * DAY_S)
+    remarks += _doubts(rows, events, start, until, longest_silence_s)
     return Reliability(start, until, events, remarks, understood)
 
 
@@ -120,13 +116,6 @@ def explain_rows(rows: Sequence[Status], settings: ReliabilitySettings) -> list[
     ]
 
 
-def unclassified_hours(history: History, turbine: str, start: int, until: int) -> float:
-    """By the status events of a history."""
-    rows = [event for event in history.events if isinstance(event, Status)]
-    log = rows and stop_logs(rows, StatusMapping(history.farm.reliability), history).get(turbine)
-    return Tally.of(log.events(), start, until).hours(UNCLASSIFIED) if log else 0.0
-
-
 def against_records(reliability: Reliability, history: History) -> Plain:
     """By turbine: availability from the records alone, and the hours on which they and the log differ."""
     farm, results = history.farm, {}
@@ -137,9 +126,9 @@ def against_records(reliability: Reliability, history: History) -> Plain:
         calm_m_s = farm.reliability.calm_wind_m_s
         available = np.where(inside, available_by_records(power, wind, calm_m_s), np.nan)
         spans = timeline(events, reliability.start, reliability.until)
-        stopped = _hours_per_slot([span for span in spans if span.state in STOPS], edges)
-        unlogged = _hours_per_slot([span for span in spans if span.state == "no_information"], edges)
-        unclassified = _hours_per_slot([span for span in spans if span.state == UNCLASSIFIED], edges)
+        stopped, unlogged, unclassified = (
+            _hours_between(edges, spans, states) for states in (STOPS, ["no_information"], [UNCLASSIFIED])
+        )
         running = SLOT_S / HOUR_S - stopped - unlogged - unclassified
         down, generating = available == 0, (available == 1) & (power > 0)
         results[name] = {
@@ -157,10 +146,11 @@ def against_records(reliability: Reliability, history: History) -> Plain:
     return results
 
 
-def _hours_per_slot(spans: Sequence[Span], edges: Ints) -> Floats:
-    if not spans:
+def _hours_between(edges: Ints, spans: Sequence[Span], states: Sequence[str]) -> Floats:
+    """The hours that a timeline spends in these states from each edge to the next."""
+    times = np.array([span[:2] for span in spans if span.state in states])
+    if not len(times):
         return np.zeros(len(edges) - 1)
-    times = np.array([span[:2] for span in spans])
     after = np.cumsum(times[:, 1] - times[:, 0])
     elapsed = np.column_stack([after - (times[:, 1] - times[:, 0]), after])
     return np.asarray(np.diff(np.interp(edges, times.ravel(), elapsed.ravel())) / HOUR_S)
@@ -187,14 +177,11 @@ def _on_meanings(
         among = f"; {passing:,} of them have no end, and may be passing messages" if passing else ""
         remarks.append(f"{rows:,} of {of_all:,} rows fit no rule{among}; {advice}")
     guessed = [kind for kind in kinds if kind.meaning.guessed and kind.meaning.state in STOPS]
-    if (
-        hours := sum(s.end - s.start for own in spans.values() for s in own if s.state == UNCLASSIFIED)
-        / HOUR_S
-    ):
+    if seconds := sum(s.end - s.start for own in spans.values() for s in own if s.state == UNCLASSIFIED):
         longest = _longest(_hours_in(unknown + guessed, spans, [UNCLASSIFIED]))
         remarks.append(
-            f"{hours:,.2f} h are unclassified{longest}: they count as running, except in the figures at "
-            "worst, and may hide stops"
+            f"{seconds / HOUR_S:,.2f} h are unclassified{longest}: they count as running, except in the "
+            "figures at worst, and may hide stops"
         )
     if stopped := _hours_in(guessed, spans, STOPS):
         remarks.append(
@@ -214,7 +201,7 @@ def _hours_in(
     for turbine, spans in timelines.items():
         if owners := [at for at, kind in enumerate(kinds) for _ in kind.spans.get(turbine, ())]:
             edges = np.array([pair for kind in kinds for pair in kind.spans.get(turbine, ())]).ravel()
-            np.add.at(hours, owners, _hours_per_slot([s for s in spans if s.state in states], edges)[::2])
+            np.add.at(hours, owners, _hours_between(edges, spans, states)[::2])
     return sorted(
         ((float(own), kind.name) for own, kind in zip(hours, kinds, strict=True) if own > 0), reverse=True
     )

@@ -95,7 +95,7 @@ def command(
         result["remarks"].append(f"no rows for {', '.join(absent)}: left out of the farm's figures")
     if history:
         result["records"] = against_records(reliability, history)
-        result["learnt"] = [lesson.summary() for lesson in learnt.lessons if lesson.state]
+        result["learnt"] = [proposal.summary() for proposal in learnt.proposals if proposal.state]
     print_json(result) if as_json else _print_tables(result)
     for remark in result["remarks"]:
         say(remark)
@@ -123,12 +123,12 @@ def _columns(pairs: list[str]) -> "LogColumns":
 
 
 def _zone(name: str) -> str:
-    from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+    from rotorwatch.domain.settings.clocks import known_zone
 
     try:
-        return ZoneInfo(name).key
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise UserError(f"--timezone: unknown time zone {name!r}; use a name such as Europe/Paris") from None
+        return known_zone(name)
+    except ValueError as error:
+        raise UserError(f"--timezone: {error}") from None
 
 
 def _settings(path: Path | None, farm: "Farm | None") -> "ReliabilitySettings":

@@ -19,7 +19,7 @@ from rotorwatch.inputs.remarks import Remarks, printable
 from rotorwatch.inputs.stored import stored_events, stored_records
 from rotorwatch.inputs.tables.opening import Openable, open_tables
 from rotorwatch.inputs.tables.table import SourceTable
-from rotorwatch.models.reliability.learning import Learnt, Lesson, learn
+from rotorwatch.models.reliability.learning import Learnt, Proposal, learn
 
 _MOST_UNSETTLED = 20
 _SHORTEST_UNSETTLED_HOURS = 1
@@ -43,16 +43,17 @@ def screened(reading: Reading) -> History:
 def rule_lines(learnt: Learnt) -> Iterator[str]:
     """The `states:` of a mapping, with the evidence beside each rule."""
     yield from (f"# {DOUBT}: {printable(remark)}" for remark in learnt.remarks)
-    unsettled = sorted((one for one in learnt.lessons if one.state is None), key=lambda one: -one.kind.hours)
+    unsettled = [one for one in learnt.proposals if one.state is None]
+    unsettled.sort(key=lambda one: -one.kind.hours)
     shown = sum(one.kind.hours >= _SHORTEST_UNSETTLED_HOURS for one in unsettled[:_MOST_UNSETTLED])
     left_out = {id(one) for one in unsettled[shown:]}
-    lessons = [one for one in learnt.lessons if id(one) not in left_out]
+    proposals = [one for one in learnt.proposals if id(one) not in left_out]
     yield (
         "states:  # learnt from power and wind; the longest standstill comes first"
-        if lessons
+        if proposals
         else "states: []"
     )
-    yield from (line for one in lessons for line in _lines(one))
+    yield from (line for one in proposals for line in _lines(one))
     if left_out:
         yield f"  # {len(left_out)} more, too short to settle: `reliability --explain` lists them"
 
@@ -79,7 +80,7 @@ def rules_for_init(configuration: str, files: Sequence[Openable], events: Sequen
     except UserError as error:
         return f"\n    # {DOUBT}: nothing is learnt about the status log: {printable(str(error))}"
     learnt = learn(rows, farm.reliability, history)
-    if not (learnt.lessons or learnt.remarks):
+    if not (learnt.proposals or learnt.remarks):
         return "\n    # The built-in rules understand every row of the status log that lasts."
     return "\n    reliability:" + "".join(f"\n      {line}" for line in rule_lines(learnt))
 
@@ -88,14 +89,14 @@ def _is_status_log(table: SourceTable) -> bool:
     return not table.messages and (log := as_log(table)) is not None and not log.is_logbook
 
 
-def _lines(lesson: Lesson) -> Iterator[str]:
-    rule, kind = lesson.rule, lesson.kind
-    guess = lesson.state is None and kind.meaning.guessed
+def _lines(proposal: Proposal) -> Iterator[str]:
+    rule, kind = proposal.rule, proposal.kind
+    guess = proposal.state is None and kind.meaning.guessed
     fields = ", ".join(
         f"{name}: {value if name == 'state' else yaml_quoted(value)}"
         for name, value in (rule | ({"guess": True} if guess else {})).items()
     )
-    producing, standing, calm = (slots / SLOTS_PER_HOUR for slots in lesson.evidence)
+    producing, standing, calm = (slots / SLOTS_PER_HOUR for slots in proposal.evidence)
     advice = "guessed from its words alone" if guess else _ADVICE.get(rule["state"])
     yield (
         f"  # {printable(kind.name[:80])}: {kind.rows:,} row{'s' * (kind.rows > 1)}, {kind.hours:,.1f} h; "

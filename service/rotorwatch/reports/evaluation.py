@@ -59,6 +59,7 @@ class Evaluation:
                 {
                     key: iso(value) if isinstance(value, int) else value
                     for key, value in asdict(episode).items()
+                    if key != "lost_kwh"
                 }
                 for episode in self.configured.episodes
             ],

@@ -3,7 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rotorwatch.analysis.backtest.loss_trial import KINDS, Injection, LossAlarm, inject, loss_trial, outcome
+from rotorwatch.analysis.backtest.episodes import Episode
+from rotorwatch.analysis.backtest.loss_trial import KINDS, Injection, inject, loss_trial, outcome
 from rotorwatch.detectors.registry import only
 from rotorwatch.domain.config import load_config
 from rotorwatch.domain.errors import UserError
@@ -28,7 +29,8 @@ def test_the_injections_account_for_all_that_is_taken(unit, per_kw):
 
 
 def test_a_late_alarm_another_turbines_or_one_that_was_there_anyway_earns_nothing():
-    injection, alarm = Injection(KINDS[1], "A", 0, 7 * DAY_S, 100), LossAlarm("A", DAY_S, 20 * DAY_S, 90)
+    injection = Injection(KINDS[1], "A", 0, 7 * DAY_S, 100)
+    alarm = Episode("A", "production", DAY_S, 20 * DAY_S, lost_kwh=90)
     assert outcome(injection, [alarm], []) == (DAY_S, 90)
     assert outcome(injection, [replace(alarm, raised=8 * DAY_S)], [])[0] is None
     assert outcome(injection, [replace(alarm, turbine="B")], [])[0] is None

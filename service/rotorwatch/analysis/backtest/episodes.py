@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rotorwatch.domain.events import Maintenance, Verdict
-from rotorwatch.domain.outputs import AlarmEvent, Category
+from rotorwatch.domain.outputs import AlarmEvent
 from rotorwatch.domain.time import DAY_S, to_seconds
 from rotorwatch.inputs.costs import Costs
 
@@ -26,21 +26,22 @@ class Episode:
     cleared: int
     critical: int | None = None
     """When it turned critical."""
+    lost_kwh: float = 0
+    """As it last reported."""
 
 
-def episodes(events: Iterable[AlarmEvent], end: int, category: Category = "condition") -> list[Episode]:
+def episodes(events: Iterable[AlarmEvent], end: int) -> list[Episode]:
     """Those still open last until `end`."""
     found: dict[str, Episode] = {}
     for event in events:
-        if event.category == category:
-            time = to_seconds(event.time)
-            episode = found.setdefault(
-                event.alarm_id, Episode(event.turbine, event.component, time, max(time, end))
-            )
-            if event.severity == "critical" and episode.critical is None:
-                episode = found[event.alarm_id] = replace(episode, critical=time)
-            if event.state == "cleared":
-                found[event.alarm_id] = replace(episode, cleared=time)
+        time = to_seconds(event.time)
+        episode = found.get(event.alarm_id) or Episode(event.turbine, event.component, time, max(time, end))
+        found[event.alarm_id] = replace(
+            episode,
+            cleared=time if event.state == "cleared" else episode.cleared,
+            critical=episode.critical or (time if event.severity == "critical" else None),
+            lost_kwh=float(event.evidence.get("lost_energy_kwh", episode.lost_kwh)),
+        )
     return list(found.values())
 
 
@@ -68,10 +69,8 @@ def unexplained(found: Iterable[Episode], failures: Sequence[Maintenance]) -> li
 
 def judged_by(verdict: Verdict, found: Iterable[Episode]) -> list[Episode]:
     """Those on the same part that were open while the verdict's alarm was, give or take a week."""
-    first, last = (
-        to_seconds(verdict.raised) - EXPLAINED_AFTER_DAYS * DAY_S,
-        verdict.seconds + EXPLAINED_AFTER_DAYS * DAY_S,
-    )
+    slack_s = EXPLAINED_AFTER_DAYS * DAY_S
+    first, last = to_seconds(verdict.raised) - slack_s, verdict.seconds + slack_s
     same = (one for one in found if (one.turbine, one.component) == (verdict.turbine, verdict.component))
     return [one for one in same if one.raised <= last and one.cleared >= first]
 

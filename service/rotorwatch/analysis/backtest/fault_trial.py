@@ -58,7 +58,7 @@ def with_faults(farm: Farm, records: Records, faults: Sequence[Injected]) -> Rec
     for fault in faults:
         rows, column = records.turbine == farm.turbine_index[fault.turbine], farm.tags.index(fault.signal)
         readings, time = values[rows, column], records.time[rows]
-        added = fault.added_k(time, _load(farm, records.values[rows])) / _scale(farm, column)
+        added = fault.added_k(time, _load(farm, records.values[rows])) / unit_scale(farm, column)
         if step := _resolution(readings):
             added = np.round(added / step) * step
         sentinel = np.isin(readings, farm.channels[column][0].sentinels)
@@ -148,7 +148,8 @@ def _draw_overheats(
     ]
 
 
-def _scale(farm: Farm, column: int) -> float:
+def unit_scale(farm: Farm, column: int) -> float:
+    """From a signal's own unit to the product's."""
     signal, quantity = farm.channels[column]
     return quantity.units[signal.unit or quantity.unit][0]
 
@@ -156,7 +157,7 @@ def _scale(farm: Farm, column: int) -> float:
 def _load(farm: Farm, values: Floats) -> Floats:
     if (column := farm.column.get("power")) is None:
         return np.zeros(len(values))
-    return np.clip(or_zero(values[:, column]) * _scale(farm, column) / farm.rated_power_kw, 0, 1)
+    return np.clip(or_zero(values[:, column]) * unit_scale(farm, column) / farm.rated_power_kw, 0, 1)
 
 
 def _resolution(readings: Floats) -> float | None:

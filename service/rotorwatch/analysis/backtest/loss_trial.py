@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rotorwatch.analysis.backtest.episodes import Episode, episodes
+from rotorwatch.analysis.backtest.fault_trial import unit_scale
 from rotorwatch.analysis.replay import replay
 from rotorwatch.detectors.performance.production import Production
 from rotorwatch.detectors.registry import only
@@ -14,8 +16,9 @@ from rotorwatch.domain.errors import UserError
 from rotorwatch.domain.events import TimedEvent
 from rotorwatch.domain.records import Records
 from rotorwatch.domain.signals import ROLES
-from rotorwatch.domain.time import DAY_S, SLOT_S, SLOTS_PER_HOUR, to_seconds
+from rotorwatch.domain.time import DAY_S, SLOT_S, SLOTS_PER_HOUR
 from rotorwatch.models.bundle import Bundle
+from rotorwatch.models.reliability.stops import NEVER
 
 _BITING_RECORDS = 6 * SLOTS_PER_HOUR
 _REST_S = 21 * DAY_S
@@ -53,26 +56,18 @@ class Injection:
 
 
 @dataclass(frozen=True)
-class LossAlarm:
-    turbine: str
-    raised: int
-    cleared: float
-    lost_kwh: float
-
-
-@dataclass(frozen=True)
 class KindResult:
     kind: str
     is_loss: bool
     injected: int
     raised: int
     """By the deadline, at a time when the run without injections has no alarm on that turbine."""
-    median_delay_days: float | None
+    median_delay_days: float | None = None
     """Of those raised, from the start of the injection."""
-    energy_ratio: float | None
+    energy_ratio: float | None = None
     """Reported over injected energy, each summed over those raised."""
-    median_energy_error: float | None
-    energy_within_20_percent: int
+    median_energy_error: float | None = None
+    energy_within_20_percent: int = 0
 
 
 @dataclass(frozen=True)
@@ -101,11 +96,17 @@ def loss_trial(
         raise UserError("the loss trial needs records to monitor; check the period")
     # Only the power curve raises performance alarms; the status log tells it of curtailment.
     farm = only(farm, *{Production.name, StatusLog.name}.difference(farm.detectors_off))
-    untouched = loss_alarms(farm, bundle, records, events)
+
+    def loss_alarms(records: Records) -> list[Episode]:
+        result = replay(farm, bundle, records.batches(), events)
+        told = (*result.outputs.alarms, *result.status.alarms)
+        return episodes((event for event in told if event.component == "production"), NEVER)
+
+    untouched = loss_alarms(records)
     outcomes = []
     for run in range(runs):
         spoilt, injections = inject(farm, records, np.random.default_rng([seed, run]))
-        found = loss_alarms(farm, bundle, spoilt, events)
+        found = loss_alarms(spoilt)
         outcomes += [(injection, *outcome(injection, found, untouched)) for injection in injections]
         progress(run + 1, runs)
     years = len(np.unique(records.turbine)) * float(np.ptp(records.time) + SLOT_S) / (365 * DAY_S)
@@ -113,37 +114,18 @@ def loss_trial(
     return LossTrial(seed, years, len(untouched) / years, kinds)
 
 
-def loss_alarms(
-    farm: Farm, bundle: Bundle, records: Records, events: Sequence[TimedEvent] = ()
-) -> list[LossAlarm]:
-    result = replay(farm, bundle, records.batches(), events)
-    found: dict[str, LossAlarm] = {}
-    for event in (*result.outputs.alarms, *result.status.alarms):
-        if event.component == "production":
-            time = to_seconds(event.time)
-            first = found.get(event.alarm_id, LossAlarm(event.turbine, time, np.inf, 0))
-            found[event.alarm_id] = replace(
-                first,
-                cleared=time if event.state == "cleared" else np.inf,
-                lost_kwh=float(event.evidence.get("lost_energy_kwh", first.lost_kwh)),
-            )
-    return list(found.values())
-
-
-def inject(
-    farm: Farm, records: Records, random: np.random.Generator, kinds: Sequence[Kind] = KINDS, at_once: int = 0
-) -> tuple[Records, list[Injection]]:
-    """Up to `at_once` turbines (a third, by default) are affected at a time, and each rests in between."""
+def inject(farm: Farm, records: Records, random: np.random.Generator) -> tuple[Records, list[Injection]]:
+    """Up to a third of the turbines are affected at a time, and each rests in between."""
     values = records.values.copy()
     power, wind = farm.column["power"], farm.column["wind_speed"]
-    to_kw = ROLES["power"].units[farm.signals["power"].unit or "kW"][0]
+    to_kw = unit_scale(farm, power)
     first, last = int(records.time[0]), int(records.time[-1])
     turbines = np.unique(records.turbine)
-    lanes = np.full(at_once or max(len(turbines) // 3, 1), first + DAY_S)
+    lanes = np.full(max(len(turbines) // 3, 1), first + DAY_S)
     rested = np.full(len(turbines), first)
     injections: list[Injection] = []
     while True:
-        lane, kind = lanes.argmin(), kinds[int(random.integers(len(kinds)))]
+        lane, kind = lanes.argmin(), KINDS[int(random.integers(len(KINDS)))]
         start = max(lanes[lane], rested.min()) + random.integers(_LONGEST_PAUSE_S // SLOT_S) * SLOT_S
         end = start + kind.days * DAY_S
         if end > last:
@@ -171,14 +153,10 @@ def inject(
             )
 
 
-def outcome(
-    injection: Injection, found: list[LossAlarm], untouched: list[LossAlarm]
-) -> tuple[int | None, float]:
+def outcome(injection: Injection, found: list[Episode], untouched: list[Episode]) -> tuple[int | None, float]:
     """When the injection was raised, if by its deadline, and the energy that its alarms last reported."""
     end = injection.start + (injection.kind.days + 1) * DAY_S
-    own = [
-        each for each in found if each.turbine == injection.turbine and injection.start < each.raised <= end
-    ]
+    own = [one for one in found if one.turbine == injection.turbine and injection.start < one.raised <= end]
     anyway = [each for each in untouched if each.turbine == injection.turbine]
     times = [each.raised for each in own if not any(o.raised <= each.raised < o.cleared for o in anyway)]
     in_time = min((time for time in times if time <= injection.deadline), default=None)
@@ -186,15 +164,13 @@ def outcome(
 
 
 def _tally(kind: Kind, outcomes: list[tuple[Injection, int | None, float]]) -> KindResult:
-    is_loss = kind.wind_factor == 1
     raised = [(time - each.start, kwh, each.lost_kwh) for each, time, kwh in outcomes if time is not None]
+    result = KindResult(kind.name, kind.wind_factor == 1, len(outcomes), len(raised))
     if not raised:
-        return KindResult(kind.name, is_loss, len(outcomes), 0, None, None, None, 0)
+        return result
     delays, reported, injected = np.array(raised).T
-    result = KindResult(
-        kind.name, is_loss, len(outcomes), len(raised), float(np.median(delays) / DAY_S), None, None, 0
-    )
-    if not is_loss:
+    result = replace(result, median_delay_days=float(np.median(delays) / DAY_S))
+    if not result.is_loss:
         return result
     errors = np.abs(reported / injected - 1)
     return replace(

@@ -135,14 +135,12 @@ class Backtest:
             plain, by_shape = own[0][1], dict[str, list[Outcome]]()
             for run, faulty in own[1:]:
                 by_shape.setdefault(run[0].shape, []).extend(outcomes(run, faulty, plain))
-            rises = [
-                (one.fault, RAMP_K * one.delay_s / (RAMP_DAYS * DAY_S)) for one in by_shape.get("ramp", [])
-            ]
+            ramped = by_shape.get("ramp", [])
             logged = [failure.component for failure in self.failures_in_period if failure.component]
             names = dict.fromkeys([*self.farm.components, *(e.component for e in plain), *logged])
-            components = {name: self._figures(plain, rises, name) for name in names}
+            components = {name: self._figures(plain, ramped, name) for name in names}
             scored = {shape: ShapeFigures.of(each) for shape, each in by_shape.items()}
-            settings.append(Setting(sensitivity, self._figures(plain, rises), components, plain, scored))
+            settings.append(Setting(sensitivity, self._figures(plain, ramped), components, plain, scored))
         return settings
 
     def episodes(self, sensitivity: float, faults: Sequence[Injected]) -> list[Episode]:
@@ -151,7 +149,7 @@ class Backtest:
         if faults or sensitivity != self.farm.sensitivity:
             farm = farm.replace(detectors_off=(*farm.detectors_off, *bystanders(farm)))
         run = replay(farm, self.bundle, with_faults(farm, self.records, faults).batches(), self.events)
-        return scoring.episodes(run.outputs.alarms, self.end)
+        return scoring.episodes((one for one in run.outputs.alarms if one.category == "condition"), self.end)
 
     def _replays(self, tasks: list[tuple[float, list[Injected]]], jobs: int) -> Iterator[list[Episode]]:
         if min(jobs, len(tasks)) <= 1:
@@ -161,12 +159,11 @@ class Backtest:
         with ProcessPoolExecutor(min(jobs, len(tasks)), multiprocessing.get_context("spawn")) as pool:
             yield from pool.map(self.episodes, *zip(*tasks, strict=True))
 
-    def _figures(
-        self, plain: list[Episode], rises: list[tuple[Injected, float]], name: str | None = None
-    ) -> Figures:
+    def _figures(self, plain: list[Episode], ramps: list[Outcome], name: str | None = None) -> Figures:
         found = [episode for episode in plain if name in (None, episode.component)]
         failures = [failure for failure in self.failures_in_period if name in (None, failure.component)]
-        heights = np.array([rise for ramp, rise in rises if name in (None, ramp.component)])
+        delays_s = np.array([one.delay_s for one in ramps if name in (None, one.fault.component)])
+        heights = RAMP_K * delays_s / (RAMP_DAYS * DAY_S)
         parts = 1 if name else max(len({*self.farm.components, *(e.component for e in plain)}), 1)
         open_s = sum(episode.cleared - episode.raised for episode in found)
         unexplained = self.unexplained(found)

@@ -2,15 +2,17 @@
 
 import numpy as np
 
-from rotorwatch.analysis.reliability import unclassified_hours
 from rotorwatch.analysis.whatif.cash import earnings_per_mwh, net_present_value, real_cash
-from rotorwatch.analysis.whatif.production import Production, months
+from rotorwatch.analysis.whatif.production import Production
 from rotorwatch.analysis.whatif.study import Scenario, Study
 from rotorwatch.domain.arrays import Floats, Ints, Plain
 from rotorwatch.domain.errors import UserError
 from rotorwatch.domain.history import History
 from rotorwatch.domain.settings.base import unknown
 from rotorwatch.domain.time import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_DAY, iso, to_datetime, to_seconds
+from rotorwatch.models.power.bins import months
+from rotorwatch.models.reliability.availability import Tally
+from rotorwatch.models.reliability.stops import UNCLASSIFIED, logged_events
 
 _MWH_PER_KW_SLOT = SLOT_S / HOUR_S / 1000
 _USUAL_DELAYS_DAYS = (10, 30, 90)
@@ -36,7 +38,8 @@ def compare(
         one["energy_change_mwh"] = one["energy_mwh"] - outcomes[0]["energy_mwh"]
         one["npv_change"] = one["npv"] - outcomes[0]["npv"]
     remarks = production.remarks + case.remarks()
-    if unclassified := unclassified_hours(history, turbine, int(production.times[0]), case.end):
+    logged = Tally.of(logged_events(history).get(turbine, []), int(production.times[0]), case.end)
+    if unclassified := logged.hours(UNCLASSIFIED):
         remarks.append(
             f"{unclassified:,.1f} h of {turbine}'s status log are unclassified and count as running; "
             "curtailment among them would lower its curve. `rotorwatch reliability --explain` lists the rows"
@@ -63,9 +66,8 @@ class _Case:
     def __init__(self, production: Production, study: Study, prices: tuple[Ints, Floats] | None) -> None:
         self._production, self._study, self._times = production, study, production.times
         start, self.end = int(self._times[0]), int(self._times[-1]) + SLOT_S
-        self._found = to_seconds(study.found) if study.found else start
-        if not study.found and study.degraded_from:
-            self._found = max(start, to_seconds(study.degraded_from))
+        began = max(start, to_seconds(study.degraded_from)) if study.degraded_from else start
+        self._found = to_seconds(study.found) if study.found else began
         if not start - DAY_S <= self._found < self.end:
             raise UserError(
                 f"the fault is found at {iso(self._found)}, outside the period from {iso(start)} to "

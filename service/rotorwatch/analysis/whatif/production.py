@@ -12,16 +12,11 @@ from rotorwatch.domain.arrays import Flags, Floats, Ints, median
 from rotorwatch.domain.errors import UserError
 from rotorwatch.domain.history import History
 from rotorwatch.domain.time import DAY_S, SLOT_S, SLOTS_PER_DAY, iso, to_seconds
-from rotorwatch.models.power.bins import BINS, extend_curve, fit_curve, read_curve, sector, wind_bin
+from rotorwatch.models.power.bins import BINS, extend_curve, fit_curve, months, read_curve, sector, wind_bin
 from rotorwatch.models.power.conditions import Conditions
 
 _FEWEST_RECORDS = SLOTS_PER_DAY
 _MOST_UNKNOWN_SHARE = 0.5
-
-
-def months(times: Ints) -> Ints:
-    """Calendar months since 1970."""
-    return times.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
 
 
 class _Readings:
@@ -35,9 +30,8 @@ class _Readings:
         self.thickness = np.broadcast_to(thickness, len(faulty))
         self.power = np.maximum(history.role("power"), 0, dtype=np.float64)
         self.recorded = np.isfinite(self.power + self.wind)
-        self.standing = (self.power == 0) & (
-            seen.wind >= farm.reliability.calm_wind_m_s
-        ) | history.logged.stopped
+        in_wind = seen.wind >= farm.reliability.calm_wind_m_s
+        self.standing = (self.power == 0) & in_wind | history.logged.stopped
         free = self.recorded & ~self.standing & ~history.curtailed
         self.healthy, self.iced = free & ~faulty & ~seen.icy, free & ~faulty & seen.icy
         self.degraded = free & faulty & ~seen.icy

@@ -9,7 +9,7 @@ from rotorwatch.state.memory import Memory
 
 LOSS: Plain = {"component": "production", "category": "performance"}
 """The alarm that state about lost production stands behind."""
-_RECORDS_TO_RAISE = 2 * SLOTS_PER_HOUR
+_RECORDS_TO_RAISE, _FEWEST_RECORDS = 2 * SLOTS_PER_HOUR, 8
 # Loads are shares of rated power.
 _LOWEST_LOAD, _HIGHEST_LOAD = 0.05, 0.95
 """A ceiling between these can be a cap."""
@@ -17,6 +17,9 @@ _FLAT_LOAD, _FLAT_SHARE = 0.001, 0.012
 """A record rests on a ceiling if it is within the first, plus the second of the ceiling."""
 _LEAST_SHORTFALL_LOAD, _PRESSED_BY_LOAD = 0.015, 0.1
 """The wind must have allowed this much more on average; with the second, it clearly did."""
+_VARIED_TOLERANCES, _FAR_SHORT_LOAD, _FAR_SHORT_SHARE = 2.5, 0.04, 0.6
+_LEAST_HELD_SHARE = 0.6
+_LULL_SHARE, _MOST_LULLS_SHARE = 0.7, 0.1
 _LIFTED_BY_LOAD, _SAME_LEVEL_LOAD = 0.03, 0.02
 _MOST_SHARE = 0.7
 """Of the turbines that can be judged, those that make a cap the farm's."""
@@ -54,7 +57,7 @@ class Caps:
     def __init__(self, farm: Farm, memory: Memory) -> None:
         self._rated_kw = float(farm.rated_power_kw)
         self._tops, self._counts = np.zeros(len(farm.turbines)), np.zeros(len(farm.turbines), np.int64)
-        self._fewest = max(round(_RECORDS_TO_RAISE / farm.sensitivity), 8)
+        self._fewest = max(round(_RECORDS_TO_RAISE / farm.sensitivity), _FEWEST_RECORDS)
         self._permitted = np.array(farm.performance.permitted_caps_kw) / farm.rated_power_kw
         memory = memory.under(repair="reset", retraining="keep", settings=("rated_power_kw",), **LOSS)
         self.level = memory.array("cap_level", "turbine", fill=0)
@@ -155,7 +158,7 @@ def _short_at_every_wind(level: float, load: Floats, expected: Floats) -> bool:
 def _shaped_like_a_cap(level: float, load: Floats, expected: Floats) -> bool:
     """A cap holds nearly every record that has the wind for more, and leaves those in light wind alone."""
     above = load[(expected > level + _PRESSED_BY_LOAD) & (load > level / 2)]
-    if (above > level - _LIFTED_BY_LOAD).sum() < 0.6 * len(above):
+    if (above > level - _LIFTED_BY_LOAD).sum() < _LEAST_HELD_SHARE * len(above):
         return False
     return not _short_at_every_wind(level, load, expected)
 
@@ -163,11 +166,9 @@ def _shaped_like_a_cap(level: float, load: Floats, expected: Floats) -> bool:
 def _held_down(level: float, expected: Floats) -> bool:
     """Steady wind also gives steady power, and a frozen reading stays up even when the wind drops."""
     expected = expected[np.isfinite(expected)]
-    if len(expected) < _RECORDS_TO_RAISE / 2 or (expected < 0.7 * level).mean() > 0.1:
+    if len(expected) < _RECORDS_TO_RAISE / 2 or (expected < _LULL_SHARE * level).mean() > _MOST_LULLS_SHARE:
         return False
-    wind_varied = expected.std() > 2.5 * (_FLAT_LOAD + _FLAT_SHARE * level)
+    wind_varied = expected.std() > _VARIED_TOLERANCES * (_FLAT_LOAD + _FLAT_SHARE * level)
     shortfall = expected.mean() - level
-    return bool(
-        (wind_varied and shortfall > _LEAST_SHORTFALL_LOAD)
-        or shortfall > max(0.04, 0.6 * level * (1 - level))
-    )
+    far_short = shortfall > max(_FAR_SHORT_LOAD, _FAR_SHORT_SHARE * level * (1 - level))
+    return bool(far_short or (wind_varied and shortfall > _LEAST_SHORTFALL_LOAD))

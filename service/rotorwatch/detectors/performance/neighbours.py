@@ -15,6 +15,7 @@ from rotorwatch.state.labelled import Model, axes, by_name
 _NEIGHBOURS = 4
 _SECTORS = 36
 _PRIOR_RECORDS = 10
+_FEWEST_SHARED_RECORDS = 300
 _COMPASS_ERROR_SHARE = 0.15
 _LARGEST_LOG_RATIO = 0.7
 _LOW_LOAD = 0.1
@@ -133,7 +134,7 @@ def _nearest(load: Floats) -> Ints:
     present, values = np.isfinite(load).astype(np.float32), np.nan_to_num(load)
     counts, across = present @ present.T, values**2 @ present.T
     distance = (across + across.T - 2 * values @ values.T) / np.maximum(counts, 1)
-    distance[(counts < 300) | np.eye(len(load), dtype=bool)] = np.inf
+    distance[(counts < _FEWEST_SHARED_RECORDS) | np.eye(len(load), dtype=bool)] = np.inf
     nearest = np.argsort(distance, 1, kind="stable")[:, : min(_NEIGHBOURS, max(len(load) - 1, 1))]
     return np.where(np.isfinite(np.take_along_axis(distance, nearest, 1)), nearest, -1)
 

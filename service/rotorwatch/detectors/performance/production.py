@@ -36,12 +36,15 @@ from rotorwatch.domain.repairs import Repair
 from rotorwatch.domain.time import DAY_S, SLOTS_PER_DAY, SLOTS_PER_HOUR, STEP_HOURS, STEP_SLOTS
 from rotorwatch.models.power.bins import BIN_CENTRES_M_S, BINS, read_curve
 from rotorwatch.models.power.conditions import Conditions, stops
-from rotorwatch.models.power.curves import PowerCurves, fit_curves, training_sample
+from rotorwatch.models.power.curves import CLOSE_LOAD, PowerCurves, fit_curves, training_sample
 from rotorwatch.screening.faults import Fault
 from rotorwatch.state.labelled import Model
 
 PRODUCTION = ("production",)
+LOSS_SCORE = 10
+"""Sensitivity has had its say in opening a loss. So high a score puts its source's words first."""
 _LOWEST_JUDGED_LOAD = 0.04
+_LEAST_ICED_HOURS = 0.05
 
 
 class Loss(NamedTuple):
@@ -115,7 +118,8 @@ class Production(Detector):
         reference = fit_curves(seen, usable, farm.performance)
         expected, slope = reference.expected(seen)
         judged = usable & ~stops(seen.load, expected) & _comparable(seen, expected, reference) & ~seen.icy
-        pairs = fit_neighbours(seen.load, seen.direction, judged & (np.abs(seen.load - expected) < 0.2))
+        close = np.abs(seen.load - expected) < CLOSE_LOAD
+        pairs = fit_neighbours(seen.load, seen.direction, judged & close)
         neighbours = Neighbours(pairs)
 
         def days(levels: Floats) -> Floats:
@@ -250,23 +254,21 @@ class Production(Detector):
         judged &= shortfalls.surplus[:, None] == 0
         self._shortfall.append(np.where(judged, compared.expected - load, np.nan))
 
-        lost = np.empty((len(load), len(CAUSES)))
         # Scatter can take back part of a loss, so only a new high is booked.
-        lost[:, 0] = np.maximum(self._hours - self._booked, 0)
-        self._booked += lost[:, 0]
+        underperformance = np.maximum(self._hours - self._booked, 0)
+        self._booked += underperformance
         masks = np.array([told, icy, stopped & (expected > _LOWEST_JUDGED_LOAD), judged])
-        gaps = np.where(masks, gap, 0).sum(2).T / SLOTS_PER_HOUR
-        lost[:, 1:] = np.maximum(gaps[:, :3], 0)
-        lost[:, 2] -= day[:, Day.ICY_HOURS] * shortfalls.drop[:, 0]
-        lost[lost[:, 2] <= self.iced_share * day[:, Day.ICY_HOURS] + 0.05, 2] = 0
-        lost *= self.farm.rated_power_kw
-        lost[~measured.any(1) & (lost[:, 0] == 0)] = np.nan
+        curtailment, icing, standing, below_curve = np.where(masks, gap, 0).sum(2) / SLOTS_PER_HOUR
+        icing = np.maximum(icing, 0) - day[:, Day.ICY_HOURS] * shortfalls.drop[:, 0]
+        icing[icing <= self.iced_share * day[:, Day.ICY_HOURS] + _LEAST_ICED_HOURS] = 0
+        lost = np.maximum([underperformance, curtailment, icing, standing], 0).T * self.farm.rated_power_kw
+        lost[~measured.any(1) & (underperformance == 0)] = np.nan
         window.publish("lost_energy_kwh", lost, CAUSES)
         self._ledger.book(window.end - DAY_S, lost, seen.wind, load, expected, running)
 
         actual = day[:, Day.HOURS] * (1 + day[:, Day.OWN_RATIO])
         enough = np.where(day[:, WEIGHTS] > LEAST_WEIGHT, 1, np.nan)
-        window.publish("power_curve_ratio", actual / ((actual + gaps[:, 3]) * enough[:, 0]))
+        window.publish("power_curve_ratio", actual / ((actual + below_curve) * enough[:, 0]))
         window.publish("peer_power_ratio", (1 + day[:, Day.PEER_RATIO]) * enough[:, 1])
 
         def explain(turbine: int, signal: int) -> Explanation:
@@ -290,9 +292,8 @@ class Production(Detector):
             window.results.provide(losses)
         for turbine in np.flatnonzero(losing).tolist():
             if not since[turbine]:
-                losses[turbine] = Loss(
-                    not self._caps.sloped[turbine], np.where(self._capped.last()[turbine], 1, np.nan)
-                )
+                held = np.where(self._capped.last()[turbine], 1, np.nan)
+                losses[turbine] = Loss(not self._caps.sloped[turbine], held)
             elif window.end % DAY_S == 0:
                 during = window.last(RECENT_HOURS).times >= since[turbine]
                 losses[turbine] = Loss(False, np.where(during, self._shortfall.last()[turbine], np.nan))
@@ -302,9 +303,8 @@ class Production(Detector):
         def explain(turbine: int, _: int) -> Explanation:
             return explain_loss(self.farm, turbine, self._caps, self._shortfalls, float(self._hours[turbine]))
 
-        # Sensitivity has had its say in opening the loss. The high score puts this source's words first.
         judged = losing | in_alarm | np.isfinite(self._shortfall.last(SLOTS_PER_DAY)).any(1)
-        score = np.where(judged, losing * (10 / self.farm.sensitivity), np.nan)[:, None]
+        score = np.where(judged, losing * (LOSS_SCORE / self.farm.sensitivity), np.nan)[:, None]
         window.report(Finding(self.name, "performance", PRODUCTION, score, explain, withdrawn=withdrawn))
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from rotorwatch.detectors.base import Detector
 from rotorwatch.detectors.performance.caps import LOSS
 from rotorwatch.detectors.performance.power_model import PowerModel, fit_power_model
-from rotorwatch.detectors.performance.production import PRODUCTION, Loss, Losses, ProductionModel
-from rotorwatch.detectors.performance.suspects import Candidate, Verdict, candidates, judge
+from rotorwatch.detectors.performance.production import LOSS_SCORE, PRODUCTION, Loss, Losses, ProductionModel
+from rotorwatch.detectors.performance.suspects import Attribution, Candidate, candidates, judge
 from rotorwatch.detectors.window import RECENT_HOURS, Window
 from rotorwatch.domain.arrays import Flags, Floats, Ints, median, spread
 from rotorwatch.domain.config import Farm
@@ -19,10 +19,11 @@ from rotorwatch.domain.period import Period
 from rotorwatch.domain.time import DAY_S
 from rotorwatch.models.power.bins import BINS, wind_bin
 from rotorwatch.models.power.conditions import stops
-from rotorwatch.models.power.curves import PowerCurves, training_sample
+from rotorwatch.models.power.curves import CLOSE_LOAD, PowerCurves, training_sample
 from rotorwatch.state.labelled import Model, axes
 
 _FEWEST_RECORDS = 8
+_FEWEST_IN_A_BIN = 10
 _ENOUGH_ANOMALOUS = 36
 _MOST_PEERS = 8
 _MOST_ROWS = 60_000
@@ -52,8 +53,8 @@ def close_to_curve(history: History, reference: PowerCurves) -> tuple[Floats, Fl
     values, seen, usable = training_sample(history)
     expected, _ = reference.expected(seen)
     # The sample's eligible records are in no logged stop.
-    close = Period(history.farm, history.start, values).producing & (np.abs(seen.load - expected) < 0.2)
-    return values, usable & close & ~stops(seen.load, expected)
+    running = usable & Period(history.farm, history.start, values).producing & ~stops(seen.load, expected)
+    return values, running & (np.abs(seen.load - expected) < CLOSE_LOAD)
 
 
 class RootCause(Detector):
@@ -98,8 +99,8 @@ class RootCause(Detector):
         signals, bins = _signals(rows, columns, among), wind_bin(rows[:, farm.column["wind_speed"]])
         centres, spreads = np.full((2, len(farm.tags), BINS), np.nan, np.float32)
         for at in np.unique(bins):
-            centres[columns, at] = median(signals[bins == at], 0, at_least=10)
-            spreads[columns, at] = spread(signals[bins == at], 0, at_least=10)
+            centres[columns, at] = median(signals[bins == at], 0, at_least=_FEWEST_IN_A_BIN)
+            spreads[columns, at] = spread(signals[bins == at], 0, at_least=_FEWEST_IN_A_BIN)
         return CauseModel(power_model=model, centres=centres, spreads=spreads)
 
     def update(self, window: Window) -> None:
@@ -118,7 +119,7 @@ class RootCause(Detector):
             named[turbine] = found or self._named[turbine]
             # The days after a fault has ended must not take back the cause that was named.
             if explanation and (found or not named[turbine]):
-                score[turbine], told[turbine] = 10 / self.farm.sensitivity, explanation
+                score[turbine], told[turbine] = LOSS_SCORE / self.farm.sensitivity, explanation
             else:
                 score[turbine] = np.nan
         self._named[:] = named
@@ -141,31 +142,31 @@ class RootCause(Detector):
         evidence: Evidence = {"anomalous_records": len(anomalous)}
         # A small loss has few records that far off, so then all that fall short are examined.
         slots = anomalous if len(anomalous) >= _ENOUGH_ANOMALOUS else slots[loss.shortfall[slots] > 0]
-        verdict = self._judge(period, turbine, slots, loss.capped)
-        if verdict:
-            evidence["suspects"] = ",".join(suspect.tag for suspect in verdict.suspects)
-            evidence["two_component_share"] = round(verdict.variance_share, 2)
-        if not verdict or not (cause := verdict.cause):
+        attribution = self._judge(period, turbine, slots, loss.capped)
+        if attribution:
+            evidence["suspects"] = ",".join(suspect.tag for suspect in attribution.suspects)
+            evidence["two_component_share"] = round(attribution.variance_share, 2)
+        if not attribution or not (cause := attribution.cause):
             evidence["cause"] = "power_limit" if loss.capped else "unknown"
             return Explanation(_CAPPED if loss.capped else _UNKNOWN, (), evidence), False
         what, advice = _ADVICE[cause.cause]
         summary = (
-            f"Likely cause: {what}, as {cause.tag} is {abs(verdict.shift):.1f}{cause.unit} "
-            f"{'above' if verdict.shift > 0 else 'below'} what is ordinary for the wind. {advice}."
+            f"Likely cause: {what}, as {cause.tag} is {abs(attribution.shift):.1f}{cause.unit} "
+            f"{'above' if attribution.shift > 0 else 'below'} what is ordinary for the wind. {advice}."
         )
         return Explanation(summary, (cause.tag,), {**evidence, "cause": cause.cause}), True
 
-    def _judge(self, period: Period, turbine: int, slots: Ints, capped: bool) -> Verdict | None:
+    def _judge(self, period: Period, turbine: int, slots: Ints, capped: bool) -> Attribution | None:
         # Pitching and slowing are how a turbine holds a cap, so only heat can be the cause of one.
         kept = [at for at, candidate in enumerate(self._candidates) if candidate.only_high or not capped]
         if not kept or len(slots) < _FEWEST_RECORDS:
             return None
-        values = period.values
-        peers = [at % len(values) for at in range(turbine + 1, turbine + min(len(values), _MOST_PEERS + 1))]
-        rows = values[np.array([turbine, *peers])[:, None], slots]
+        count = len(self.farm.turbines)
+        with_peers = (turbine + np.arange(min(count, _MOST_PEERS + 1))[:, None]) % count
+        rows = period.values[with_peers, slots]
         bins = wind_bin(rows[..., self.farm.column["wind_speed"]])
         shifts = (_signals(rows, self._columns, self._candidates) - self._centres.T[bins])[..., kept]
-        shifts[~period.producing[np.array([turbine, *peers])[:, None], slots]] = np.nan
+        shifts[~period.producing[with_peers, slots]] = np.nan
         among = [self._candidates[at] for at in kept]
         return judge(among, shifts[0], self._spreads.T[bins[0]][:, kept], median(shifts[1:], 0))
 

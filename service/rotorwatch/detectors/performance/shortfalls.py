@@ -29,11 +29,14 @@ _LOSS_LOG_ODDS, _SHORT_SPAN_LOG_ODDS = 0.5, 1.0
 _ANEMOMETER_LOG_ODDS, _RECOVERY_LOG_ODDS = 4.0, 3.0
 """Needed to blame the anemometer, and to end a loss."""
 _LIKELY_LOG_ODDS = 3.0
+_RECOVERED_SHARE = 0.75
+"""Of the smallest loss: a span that has recovered is short by less."""
 _LARGEST_WEIGHED_DROP = 0.3
 _FEWEST_DRIFT_DAYS = 3.0
 _DRIFT_SIZE = 0.5
 """Drop times days before an anemometer is corrected: a wrong correction does more harm than a late one."""
-_SUSPECT_DRIFT_SHARE = 0.03
+_SUSPECT_DRIFT_SHARE, _LARGEST_DRIFT_SHARE = 0.03, 0.2
+_LEAST_OUTPUT_SHARE = 0.1
 _OWN_SHARE, _OWN_SHARE_WITH_FEW_PEERS = 0.2, 0.5
 """Of a change, what must show with no allowance for the peers. It takes three to outvote a faulty one."""
 _PART_LOAD_ELASTICITY = 2.0
@@ -199,7 +202,7 @@ class Shortfalls:
             if self._days.last(_PEER_LAG_DAYS)[turbine, :, Day.OWN_WEIGHT].sum() > 1:
                 drop = max(drop, self._spans().drop[turbine, days - 1, 0])
             self.close(turbine, now)
-            self._rescale(turbine, max(1 - drop, 0.1), _KEPT_DAYS)
+            self._rescale(turbine, max(1 - drop, _LEAST_OUTPUT_SHARE), _KEPT_DAYS)
 
     def retrained(self, old_over_new: Floats) -> None:
         """The new curve may have been fitted to a loss. So a turbine keeps its yardstick while it has one,
@@ -277,7 +280,7 @@ class Shortfalls:
         elasticity = (days[:, Day.ELASTICITY] * days[:, Day.OWN_WEIGHT]).cumsum() / spans.days[: span + 1]
         visible = np.minimum(elasticity / _PART_LOAD_ELASTICITY, 1)
         odds = visible * size * (visible * size - 2 * recent) / (2 * spans.sigma[: span + 1] ** 2)
-        odds *= recent < 0.75 * smallest * visible
+        odds *= recent < _RECOVERED_SHARE * smallest * visible
         if odds.max() >= _RECOVERY_LOG_ODDS:
             self.close(turbine, now, int(odds.argmax()) + 1)
             return 0
@@ -301,7 +304,8 @@ class Shortfalls:
     def _correct_anemometer(self, turbine: int, spans: _Spans, span: int) -> None:
         days = self._days.last(span + 1)[turbine]
         elasticity = days[:, Day.ELASTICITY] @ days[:, Day.OWN_WEIGHT] / spans.days[span]
-        error = float(np.clip(-np.log(max(1 - spans.drop[span, 0], 0.1)) / max(elasticity, 1), -0.2, 0.2))
+        error = -np.log(max(1 - spans.drop[span, 0], _LEAST_OUTPUT_SHARE)) / max(elasticity, 1)
+        error = float(np.clip(error, -_LARGEST_DRIFT_SHARE, _LARGEST_DRIFT_SHARE))
         days[:, Day.OWN_RATIO] = (1 + days[:, Day.OWN_RATIO]) * np.exp(error * days[:, Day.ELASTICITY]) - 1
         self.gain[turbine] *= np.exp(-error)
         self.drift[turbine] += error

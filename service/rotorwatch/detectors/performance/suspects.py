@@ -23,7 +23,7 @@ class Candidate(NamedTuple):
     """A low temperature follows from low power, and does not cause it."""
 
 
-class Verdict(NamedTuple):
+class Attribution(NamedTuple):
     suspects: list[Candidate]
     cause: Candidate | None
     shift: float
@@ -57,7 +57,7 @@ def principal_components(standard: Floats) -> tuple[Floats, Floats]:
     return loadings[:2].T, sizes[:2] ** 2 / max((sizes**2).sum(), 1e-12)
 
 
-def judge(among: list[Candidate], shifts: Floats, spreads: Floats, of_peers: Floats) -> Verdict:
+def judge(among: list[Candidate], shifts: Floats, spreads: Floats, of_peers: Floats) -> Attribution:
     """`shifts` and `spreads` are (record, candidate); `of_peers` is the peers' median shift meanwhile."""
     standard = np.clip(shifts / spreads, -10, 10)
     loadings, shares = principal_components(or_zero(standard))
@@ -70,5 +70,5 @@ def judge(among: list[Candidate], shifts: Floats, spreads: Floats, of_peers: Flo
         if not candidate.only_high:
             least = max(least, min(-own[at], -beyond_peers[at]))
         if named[at] and least >= candidate.ordinary_spreads:
-            return Verdict(suspects, candidate, float(median(shifts, 0)[at]), float(shares.sum()))
-    return Verdict(suspects, None, 0, float(shares.sum()))
+            return Attribution(suspects, candidate, float(median(shifts, 0)[at]), float(shares.sum()))
+    return Attribution(suspects, None, 0, float(shares.sum()))

@@ -11,10 +11,10 @@ from rotorwatch.domain.arrays import Flags, Floats, Plain
 from rotorwatch.domain.events import Status, TimedEvent
 from rotorwatch.domain.history import History
 from rotorwatch.domain.period import Logged
-from rotorwatch.domain.time import DAY_S, HOUR_S, STEP_HOURS, STEP_S, STEP_SLOTS, iso
-from rotorwatch.models.reliability.availability import Tally
+from rotorwatch.domain.time import DAY_S, HOUR_S, STEP_HOURS, STEP_S, STEP_SLOTS
+from rotorwatch.models.reliability.availability import Tally, farm_summary
 from rotorwatch.models.reliability.status_mapping import StatusMapping
-from rotorwatch.models.reliability.stops import Span, StopLog, marks, shows_ends, stated_end, stop_logs
+from rotorwatch.models.reliability.stops import Span, StopLog, logged_events, marks, shows_ends, stated_end
 
 REVISABLE_S = 30 * DAY_S
 """Events are kept this long, so that a late one still corrects the figures. Older time is summed up."""
@@ -64,12 +64,11 @@ class StatusLog(Detector):
     @classmethod
     def marks(cls, history: History) -> Logged:
         """What `update` would have marked, for a whole history at once."""
-        farm, rows = history.farm, [event for event in history.events if isinstance(event, Status)]
-        if not rows or "power" not in farm.column:
+        farm = history.farm
+        if "power" not in farm.column or not (events := logged_events(history)):
             return Logged()
-        logs = stop_logs(rows, StatusMapping(farm.reliability), history)
         marked = [
-            marks(logs[name].events() if name in logs else [], history.start, load)
+            marks(events.get(name, []), history.start, load)
             for name, load in zip(farm.turbines, history.role("power") / farm.rated_power_kw, strict=True)
         ]
         return Logged(*np.swapaxes(marked, 0, 1))
@@ -114,12 +113,7 @@ class StatusLog(Detector):
         if not notes:
             return {}
         tallies = {self.farm.turbines[row]: self._sum(one, notes["now"]) for row, one in self._turbines()}
-        return {
-            "from": iso(notes["since"]),
-            "until": iso(notes["now"]),
-            "farm": Tally.total(tallies.values()).summary(notes["understood"]),
-            "turbines": {name: tally.summary(notes["understood"]) for name, tally in tallies.items()},
-        }
+        return farm_summary(tallies, notes["since"], notes["now"], notes["understood"])
 
     def _turbines(self) -> list[tuple[int, Plain]]:
         heard = self.memory.notes["turbines"]

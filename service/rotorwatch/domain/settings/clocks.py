@@ -19,7 +19,7 @@ _FOR_EVER = 2**40
 _LATEST_ZONED_S = 2**33
 
 
-def _known_zone(name: str) -> str:
+def known_zone(name: str) -> str:
     try:
         ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
@@ -27,7 +27,7 @@ def _known_zone(name: str) -> str:
     return name
 
 
-ZoneName = Annotated[str, AfterValidator(_known_zone)]
+ZoneName = Annotated[str, AfterValidator(known_zone)]
 _Names = Annotated[
     tuple[Annotated[str, StringConstraints(min_length=1)], ...], Field(min_length=1), ONE_OR_SEVERAL
 ]

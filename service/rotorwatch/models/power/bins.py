@@ -39,10 +39,14 @@ def sector(direction: Floats) -> Ints:
     return np.asarray(np.fmin((direction * (SECTORS / 360) + 0.5) // 1 % SECTORS, SECTORS), np.intp)
 
 
+def months(seconds: Ints) -> Ints:
+    """Calendar months since 1970."""
+    return seconds.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
+
+
 def season(seconds: Ints) -> Ints:
     """0 is December to February, 1 March to May, and so on."""
-    months = np.asarray(seconds).astype("datetime64[s]").astype("datetime64[M]").astype(np.intp)
-    return (months + 1) % 12 // 3
+    return (months(seconds) + 1) % 12 // 3
 
 
 @compiled
@@ -58,21 +62,21 @@ def bin_sums(bins: Ints, x: Floats, y: Floats, counted: Flags) -> Floats:
     return sums
 
 
-def bin_means(wind: Floats, values: Floats, fewest: int = FEWEST_PER_BIN) -> Floats:
+def bin_means(wind: Floats, values: Floats) -> Floats:
     """The mean of the values in each wind bin; NaN where there are too few. Gaps are left out."""
     present = np.isfinite(wind + values)
     bins = wind_bin(wind[present])
     count = np.bincount(bins, minlength=BINS)
-    return np.where(count >= fewest, np.bincount(bins, values[present], BINS) / np.maximum(count, 1), np.nan)
+    return np.bincount(bins, values[present], BINS) / np.where(count >= FEWEST_PER_BIN, count, np.nan)
 
 
-def fit_curve(wind: Floats, power: Floats, fewest: int = FEWEST_PER_BIN) -> Floats:
+def fit_curve(wind: Floats, power: Floats) -> Floats:
     """Power at each of BIN_CENTRES_M_S, from the records given; NaN outside the winds that they cover.
 
     A bin's mean power belongs to its mean wind, which is not quite its centre.
     """
-    winds = bin_means(wind, np.where(np.isnan(power), np.nan, wind), fewest)
-    powers = bin_means(wind, power, fewest)
+    winds = bin_means(wind, np.where(np.isnan(power), np.nan, wind))
+    powers = bin_means(wind, power)
     filled = np.flatnonzero(np.isfinite(powers))
     curve = np.full(BINS, np.nan)
     if len(filled):

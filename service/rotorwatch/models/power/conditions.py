@@ -12,6 +12,8 @@ from rotorwatch.models.power.bins import STANDARD_DENSITY_KG_M3, STANDARD_PRESSU
 
 AIR_ROLES = ("ambient_temperature", "air_pressure", "humidity")
 IDLE_LOAD = 0.005
+_DIP_SHARE, _DIP_LOAD = 0.6, 0.05
+"""A lone record below this share of what was expected, less this load, holds a stop."""
 _THAW_SLOTS = 2 * SLOTS_PER_HOUR
 _STANDARD_AIR = np.array([15, STANDARD_PRESSURE_HPA, 0], np.float32)
 
@@ -74,7 +76,7 @@ def _direction(farm: Farm, values: Floats) -> Floats:
 def stops(load: Floats, expected: Floats) -> Flags:
     """(turbine, slot): standing still, or doing so for a part of the ten minutes."""
     idle = load <= IDLE_LOAD
-    dip = load < 0.6 * expected - 0.05
+    dip = load < _DIP_SHARE * expected - _DIP_LOAD
     return np.asarray(idle | _beside(idle) | (dip & ~_beside(dip)))
 
 

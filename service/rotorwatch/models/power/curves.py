@@ -22,18 +22,22 @@ from rotorwatch.models.power.bins import (
     sector,
     wind_bin,
 )
-from rotorwatch.models.power.conditions import Conditions
+from rotorwatch.models.power.conditions import IDLE_LOAD, Conditions
 from rotorwatch.state.labelled import ByTurbine, Model, axes
 
-FEWEST_DAYS = 7
+CLOSE_LOAD = 0.2
+"""A record within this of its curve shows normal running."""
+_FEWEST_DAYS = 7
+_NARROWEST_WINDS_M_S = 3
+_RATED_FROM_LOAD = 0.97
 _AT_CAP_LOAD = 0.02
 _MOST_TURBINE_DAYS = 8000
 _FEWEST_SAMPLED_DAYS = 60
 _GROUPS = {"bins": 1, "multivariate": 1, "seasonal": SEASONS, "sector": SECTORS + 1}
-_OUTLIER_SIGMAS = 4
+_OUTLIER_SIGMAS, _LEAST_SIGMA_LOAD = 4, 0.015
 _SHRINK_RECORDS = 20
 _RIDGE = 30.0
-_USUAL_GUSTINESS = 0.07
+_USUAL_GUSTINESS, _MOST_GUSTINESS = 0.07, 0.3
 _STORM_M_S = 20.0
 _HARMONICS = np.arange(1, 4, dtype=np.float32)[:, None]
 
@@ -128,7 +132,7 @@ def fit_curves(seen: Conditions, usable: Flags, settings: PerformanceSettings) -
             continue
         curve = fit_curve(wind[at, kept], load[at, kept])
         top_wind[at] = BIN_CENTRES_M_S[np.isfinite(curve)].max()
-        if np.nanmax(curve) > 0.97:
+        if np.nanmax(curve) > _RATED_FROM_LOAD:
             top_wind[at] = max(top_wind[at], _STORM_M_S)
         plain[at] = curve = extend_curve(curve)
         expected = read_curve(curve, wind[at, kept])
@@ -142,7 +146,7 @@ def fit_curves(seen: Conditions, usable: Flags, settings: PerformanceSettings) -
         normal = design @ design.T + _RIDGE * np.eye(len(design))
         weights[at] = np.linalg.solve(normal, design @ left).reshape(2, -1)
     if np.isnan(top_wind).all():
-        raise SwitchedOff(f"needs {FEWEST_DAYS} days of production in a range of winds")
+        raise SwitchedOff(f"needs {_FEWEST_DAYS} days of production in a range of winds")
     return PowerCurves(
         variant=settings.curve,
         regulation=settings.regulation,
@@ -159,11 +163,11 @@ def fit_curves(seen: Conditions, usable: Flags, settings: PerformanceSettings) -
 
 def _ordinary(wind: Floats, load: Floats, usable: Flags, icy: Flags) -> Ints:
     """The records to fit a curve to, without stops, caps and ice; none if they are too few."""
-    running, fewest = usable & (load > 0.005), FEWEST_DAYS * SLOTS_PER_DAY
+    running, fewest = usable & (load > IDLE_LOAD), _FEWEST_DAYS * SLOTS_PER_DAY
     # After nothing but frost, the outlier test alone has to keep ice out of the curve.
     if (running & ~icy).sum() >= fewest:
         usable, running = usable & ~icy, running & ~icy
-    if running.sum() < fewest or np.ptp(np.quantile(wind[running], [0.02, 0.98])) < 3:
+    if running.sum() < fewest or np.ptp(np.quantile(wind[running], [0.02, 0.98])) < _NARROWEST_WINDS_M_S:
         return np.empty(0, np.intp)
     # Below the wind at which it mostly runs, standing still is what a turbine should do.
     rows = np.flatnonzero(running | (usable & (wind < np.quantile(wind[running], 0.02))))
@@ -173,7 +177,8 @@ def _ordinary(wind: Floats, load: Floats, usable: Flags, icy: Flags) -> Ints:
         # Losses widen only the lower side of a bin, so the upper side gives its healthy spread.
         ordered = np.sort(load[members])
         middle, upper = ordered[len(ordered) // 2], ordered[int(0.84 * len(ordered))]
-        kept.append(members[np.abs(load[members] - middle) <= _OUTLIER_SIGMAS * max(upper - middle, 0.015)])
+        sigma = max(upper - middle, _LEAST_SIGMA_LOAD)
+        kept.append(members[np.abs(load[members] - middle) <= _OUTLIER_SIGMAS * sigma])
     return np.concatenate(kept)
 
 
@@ -195,7 +200,7 @@ def _features(seen: Conditions, usual_air: Floats, temperature_range: Floats) ->
     angles = _HARMONICS * np.radians(seen.direction)
     features[0] = 1
     features[1] = (np.minimum(np.maximum(seen.air[:, 0], coldest), warmest) - usual_air[0]) / 10
-    features[2] = (np.minimum(seen.gustiness(), 0.3) - _USUAL_GUSTINESS) * 10
+    features[2] = (np.minimum(seen.gustiness(), _MOST_GUSTINESS) - _USUAL_GUSTINESS) * 10
     features[3], features[4] = np.sin(hour), np.cos(hour)
     features[5:8], features[8:] = np.sin(angles), np.cos(angles)
     features[np.isnan(features)] = 0

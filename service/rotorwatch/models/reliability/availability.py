@@ -7,7 +7,7 @@ from math import nan
 import numpy as np
 
 from rotorwatch.domain.arrays import Floats, Plain
-from rotorwatch.domain.time import HOUR_S
+from rotorwatch.domain.time import HOUR_S, iso
 from rotorwatch.models.reliability.stops import CASCADE_S, STOPS, UNCLASSIFIED, Span, precedence, timeline
 
 _OWN_STOPS = ("fault", "other")
@@ -70,10 +70,8 @@ class Tally:
         known = self.period_s / HOUR_S - self.hours("no_information")
         stops, down = sum(count for count, _ in self.causes.values()), self.hours(*STOPS)
         unclassified, own = self.hours(UNCLASSIFIED), self.hours(*_OWN_STOPS)
-        judged, unserviced = (
-            1 if understood and known - unclassified > 1e-6 else nan,
-            known - self.hours("maintenance"),
-        )
+        judged = 1 if understood and known - unclassified > 1e-6 else nan
+        unserviced = known - self.hours("maintenance")
         return {
             "availability": judged - _ratio(down, known),
             "technical_availability": judged - _ratio(own, unserviced),
@@ -90,7 +88,7 @@ class Tally:
             "curtailed_hours": self.hours("curtailed"),
         }
 
-    def summary(self, understood: bool = True) -> Plain:
+    def summary(self, understood: bool) -> Plain:
         """The figures with their breakdowns, as JSON values."""
         figures = self.figures(understood)
         return {
@@ -119,6 +117,16 @@ class Tally:
     def _book(self, cause: tuple[str, ...], stops: int, seconds: int) -> None:
         before = self.causes.get(cause, (0, 0))
         self.causes[cause] = before[0] + stops, before[1] + seconds
+
+
+def farm_summary(tallies: dict[str, Tally], start: int, until: int, understood: bool) -> Plain:
+    """From each turbine's tally. `understood` is whether any row of the log fits a rule."""
+    return {
+        "from": iso(start),
+        "until": iso(until),
+        "farm": Tally.total(tallies.values()).summary(understood),
+        "turbines": {name: tally.summary(understood) for name, tally in tallies.items()},
+    }
 
 
 def _ratio(part: float, whole: float) -> float:

@@ -26,6 +26,7 @@ _LEAST_OF_ALL_CALM = 0.25
 """Service and untwisting are done in calm too, but only a wait for wind fills much of it."""
 _FARTHEST_SHIFT_SLOTS = 14 * SLOTS_PER_HOUR
 _FEWEST_ONSETS = 4
+_DOUBTING_SLOTS = 6 * SLOTS_PER_HOUR
 
 
 class Evidence(NamedTuple):
@@ -38,7 +39,9 @@ class Evidence(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Lesson:
+class Proposal:
+    """A rule for one kind of row, with the records behind it."""
+
     kind: RowKind
     evidence: Evidence
     state: State | None
@@ -62,7 +65,7 @@ class Lesson:
 
 @dataclass(frozen=True)
 class Learnt:
-    lessons: list[Lesson]
+    proposals: list[Proposal]
     """Of every kind of row that lasts and that no rule is sure of. The longest standstill comes first."""
     remarks: list[str]
 
@@ -72,7 +75,7 @@ class Learnt:
         first = next(
             (at for at, rule in enumerate(own) if rule.guess or rule.state == UNCLASSIFIED), len(own)
         )
-        learnt = [StateRule(**lesson.rule) for lesson in self.lessons if lesson.state]
+        learnt = [StateRule(**proposal.rule) for proposal in self.proposals if proposal.state]
         return settings.model_copy(update={"states": (*own[:first], *learnt, *own[first:])})
 
 
@@ -93,22 +96,22 @@ def learn(rows: Sequence[Status], settings: ReliabilitySettings, history: Histor
         stated = kind.meaning.is_stated and kind.meaning.state in STOPS
         if stated or _stops(seen):
             explained |= records.covered(kind)
-        if stated and not shift_s and seen.producing > max(seen.standing + seen.calm, 6 * SLOTS_PER_HOUR):
+        if stated and not shift_s and seen.producing > max(seen.standing + seen.calm, _DOUBTING_SLOTS):
             remarks.append(
                 f"{kind.name[:80]!r} counts as a stop, yet the turbine produced in "
                 f"{seen.producing / SLOTS_PER_HOUR:,.1f} of its {kind.hours:,.1f} h; check its rule"
             )
-    lessons = [
-        Lesson(
+    proposals = [
+        Proposal(
             kind, seen, None if shift_s else _verdict(kind, seen, records, explained), selector(kind, kinds)
         )
         for kind, seen in zip(lasting, evidence, strict=True)
         if not kind.meaning.is_stated
     ]
-    lessons.sort(
+    proposals.sort(
         key=lambda one: (one.rule["state"] in ("note", "running"), -one.evidence.standing, -one.kind.hours)
     )
-    return Learnt(lessons, remarks)
+    return Learnt(proposals, remarks)
 
 
 def _stops(seen: Evidence) -> bool:

@@ -88,9 +88,6 @@ class StopLog:
         self._messages: list[int] = stored.get("messages", [])
         self._has_ends = has_ends
 
-    def __len__(self) -> int:
-        return len(self._entries)
-
     def add(self, event: Status, meaning: Meaning) -> bool:
         """Whether the row may cover some time."""
         start, end, state = event.seconds, stated_end(event), meaning.state or UNCLASSIFIED
@@ -169,11 +166,8 @@ class StopLog:
 
     def crowded_until(self, most: int) -> int:
         """The time up to which the log must be forgotten to leave half of `most`, if it holds more."""
-        crowds = (
-            sorted(e["start"] for e in self._entries.values()) if len(self) > most else [],
-            self._resumes,
-        )
-        return max((times[-most // 2] for times in crowds if len(times) > most), default=0)
+        starts = sorted(e["start"] for e in self._entries.values()) if len(self._entries) > most else []
+        return max((times[-most // 2] for times in (starts, self._resumes) if len(times) > most), default=0)
 
     def _resolve(self) -> dict[str, Span]:
         spans, cascades = {}, list[list[tuple[str, Span]]]()
@@ -218,9 +212,9 @@ class StopLog:
         return self._resumes[at] if at < len(self._resumes) else NEVER
 
 
-def stop_logs(
+def stop_events(
     rows: Sequence[Status], mapping: StatusMapping, history: History | None = None
-) -> dict[str, StopLog]:
+) -> dict[str, list[Span]]:
     """Of each turbine that has rows. Production in `history` ends the events that the log leaves open."""
     meanings = [mapping.meaning(row) for row in rows]
     has_ends = any(map(shows_ends, rows, meanings))
@@ -233,7 +227,13 @@ def stop_logs(
         for name, power in zip(history.farm.turbines, history.role("power"), strict=True):
             if name in logs:
                 logs[name].observe(history.start, power / history.farm.rated_power_kw)
-    return logs
+    return {name: log.events() for name, log in logs.items()}
+
+
+def logged_events(history: History) -> dict[str, list[Span]]:
+    """By turbine, from the status events that come with a history."""
+    rows = [event for event in history.events if isinstance(event, Status)]
+    return stop_events(rows, StatusMapping(history.farm.reliability), history) if rows else {}
 
 
 def _follows_from(first: Span, later: Span) -> bool:
