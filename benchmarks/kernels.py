@@ -124,11 +124,6 @@ def sum_terms(signals, expected, producing, limits):
     return np.array([terms.sum(-1, where=known), denominators, counts]).T
 
 
-def assign(values, columns, weights, offsets):
-    nearness = values.take(columns, 2) @ weights + offsets[:, None]
-    return np.where(np.isnan(nearness[..., 0]), -1, nearness.argmax(-1))
-
-
 def judge(assigned, power, wind, curtailed, rare, floors):
     turbine, before, regime = np.arange(len(assigned))[:, None], assigned[:, :-1], assigned[:, 1:]
     floor = floors[turbine, regime]
@@ -200,7 +195,6 @@ IN_NUMPY = {
     shortfalls._compare_spans: compare_spans,
     ledger.bin_sums: bin_sums,
     level_model._standardise: standardise_targets,
-    regimes.assign: assign,
     regimes.judge: judge,
     load_sums._sum_terms: sum_terms,
     regimes._summarise: summarise,

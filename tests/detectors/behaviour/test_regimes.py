@@ -115,7 +115,7 @@ def test_regimes_and_variance_are_those_of_scikit_learn(farm):
     signals = signals[np.isfinite(signals).all(1)]
     pca = PCA(2).fit(scale(signals))
     theirs = KMeans(5, n_init=3, random_state=0).fit_predict(pca.transform(scale(signals)))
-    ours = assign(signals[None], np.arange(signals.shape[1]), model.weights, model.offsets)[0]
+    ours = assign(signals[None], model.weights, model.offsets)[0]
     assert model.variance_share[0] == pytest.approx(pca.explained_variance_ratio_.sum())
     assert np.mean(ours == theirs) > 0.99
 

@@ -12,7 +12,7 @@ from rotorwatch.detectors.behaviour.common import (
     turbine_groups,
     wind_reaching,
 )
-from rotorwatch.domain.arrays import Flags, Floats, Ints, Plain, compiled
+from rotorwatch.domain.arrays import Flags, Floats, Ints, Plain
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.errors import SwitchedOff
 from rotorwatch.domain.history import History
@@ -103,19 +103,10 @@ def transition_matrix(before: Ints, after: Ints, count: int) -> Floats:
     return np.asarray(counts / np.maximum(counts.sum(1, keepdims=True), 1))
 
 
-@compiled
-def assign(values: Floats, columns: Ints, weights: Floats, offsets: Floats) -> Ints:
+def assign(signals: Floats, weights: Floats, offsets: Floats) -> Ints:
     """Each record's nearest regime in its turbine's model; NO_REGIME where a signal is missing."""
-    regimes = np.full(values.shape[:2], NO_REGIME)
-    for turbine, slot in np.ndindex(regimes.shape):
-        nearest = -np.inf
-        for regime in range(offsets.shape[1]):
-            nearness = offsets[turbine, regime]
-            for at, column in enumerate(columns):
-                nearness += values[turbine, slot, column] * weights[turbine, at, regime]
-            if nearness > nearest:
-                regimes[turbine, slot], nearest = regime, nearness
-    return regimes
+    nearness = signals @ weights + offsets[:, None]
+    return np.where(np.isnan(nearness[..., 0]), NO_REGIME, nearness.argmax(-1))
 
 
 def _cluster(signals: Floats, count: int) -> tuple[Floats, Floats, float]:
@@ -148,7 +139,7 @@ def _fit_one(history: History, columns: list[int], turbines: list[int], usable: 
     power, wind = (records[:, farm.column[role]].astype(float) for role in ("power", "wind_speed"))
     weights, offsets, variance_share = _cluster(records[:, columns].astype(float), settings.count)
     regime, before = (
-        assign(each[None], np.array(columns), weights[None], offsets[None])[0] for each in (records, earlier)
+        assign(each.take(columns, 1)[None], weights[None], offsets[None])[0] for each in (records, earlier)
     )
     before[slot == 0] = NO_REGIME
     members = [regime == at for at in range(settings.count)]

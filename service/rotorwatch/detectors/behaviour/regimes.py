@@ -124,7 +124,8 @@ class Regimes(Detector):
     def update(self, window: Window) -> None:
         slots, span = self.every_hours * SLOTS_PER_HOUR, self._settings.among_records
         period = window.last(self.every_hours)
-        regimes = assign(window.readings.last(slots + 1), self._columns, self._weights, self._offsets)
+        signals = window.readings.last(slots + 1).take(self._columns, 2)
+        regimes = assign(signals, self._weights, self._offsets)
         power, wind = period.role("power"), period.role("wind_speed")
         self._verdicts.append(judge(regimes, power, wind, period.curtailed, self._rare, self._floors))
         verdicts = self._verdicts.last(slots + span)
