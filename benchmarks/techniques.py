@@ -30,7 +30,7 @@ def main(folder: Path) -> None:
     events = read_events(sorted(folder.glob("failures-*")), farm)
     samples = Samples.of(screen_history(farm, records, events)[0])
     earlier, later = samples.part(slice(SLOTS_OF_2016)), samples.part(slice(SLOTS_OF_2016, None))
-    measured = np.where(later.usable, later.temperatures, np.nan)
+    measured = np.where(later.healthy, later.temperatures, np.nan)
     errors, rows = [], []
     for technique in TECHNIQUES:
         began = time.process_time()

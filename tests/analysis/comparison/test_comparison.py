@@ -67,7 +67,7 @@ def test_a_closed_loop_reads_the_sensor_only_to_start_a_run(history):
     heated = replace(samples, values=values)
     np.testing.assert_array_equal(closed_loop(heated), closed)
     assert np.nanmean(open_loop(heated) - closed) > 3
-    assert np.isfinite(closed[samples.usable[:, :, at]]).mean() > 0.95
+    assert np.isfinite(closed[samples.healthy[:, :, at]]).mean() > 0.95
 
 
 @pytest.mark.parametrize(("split", "side"), [(-9, "before"), (1, "before"), (49.9, "after"), (900, "after")])

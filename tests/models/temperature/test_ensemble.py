@@ -87,8 +87,8 @@ def test_the_preset_adds_17_configurations_of_two_techniques_after_the_members()
 def test_input_sets_follow_their_definitions(samples):
     correlated = chosen(samples, "correlated_10")
     tables = [
-        one[np.isfinite(one).all(1) & usable.all(1)]
-        for one, usable in zip(samples.values, samples.usable, strict=True)
+        one[np.isfinite(one).all(1) & healthy.all(1)]
+        for one, healthy in zip(samples.values, samples.healthy, strict=True)
     ]
     pearson = np.corrcoef(np.vstack([table - table.mean(0) for table in tables]).T)
     ranked = np.argsort(-np.abs(pearson[FARM.tags.index("gearbox_bearing_temp")]))
@@ -117,7 +117,7 @@ def test_a_signal_that_is_often_missing_or_constant_is_passed_over(samples):
 def test_members_predict_while_producing_and_only_then(members, samples):
     predicted = predict(members, samples)
     assert np.isnan(predicted[np.isnan(samples.drivers[:, :, 0])]).all()
-    assert np.isfinite(predicted[samples.usable]).mean() > 0.98
+    assert np.isfinite(predicted[samples.healthy]).mean() > 0.98
     errors = np.nanmean(np.abs(predicted - samples.temperatures[..., None]), (0, 1, 2))
     assert errors[2] < 0.6 * errors[0] < 3
 

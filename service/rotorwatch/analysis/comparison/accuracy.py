@@ -56,13 +56,13 @@ class ModelAccuracy:
 def held_out_accuracy(history: History) -> tuple[int, list[ModelAccuracy]]:
     """Fit on the first four fifths of the samples, test on the rest, and say when that starts."""
     farm, samples = history.farm, Samples.of(history)
-    split = int(np.quantile(np.nonzero(samples.usable.any(2))[1], 1 - _HELD_OUT_SHARE))
+    split = int(np.quantile(np.nonzero(samples.healthy.any(2))[1], 1 - _HELD_OUT_SHARE))
     earlier, later = samples.part(slice(split)), samples.part(slice(split, None))
     results = []
-    if earlier.usable.sum((0, 1)).max() >= FEWEST_SAMPLES:
+    if earlier.healthy.sum((0, 1)).max() >= FEWEST_SAMPLES:
         ensemble = Ensemble(fit_ensemble(earlier), farm)
         predicted = ensemble.predict(later.drivers, later.values)
-        measured = np.where(later.usable, later.temperatures, np.nan)
+        measured = np.where(later.healthy, later.temperatures, np.nan)
         for at, tag in enumerate(farm.temperature_tags):
             for member, model in enumerate(ensemble.names):
                 each = {

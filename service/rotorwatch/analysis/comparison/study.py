@@ -79,7 +79,7 @@ class _Run:
     fit_cpu_s: float
     ramps_kept: list[float]
     predicted: Floats
-    """For each usable test sample."""
+    """For each healthy test sample."""
 
 
 def compare(
@@ -111,7 +111,7 @@ def compare(
                 continue
             predicted = predict(later)
             kept = [_ramp_kept(later, predicted, faulty, predict(faulty), at) for faulty in ramped]
-            runs.append(_Run(technique, name, fit_cpu_s, kept, predicted[later.usable[:, :, at]]))
+            runs.append(_Run(technique, name, fit_cpu_s, kept, predicted[later.healthy[:, :, at]]))
             if technique == "thermal":
                 progress("anomaly measures")
                 trial = compare_measures(_pair(earlier, predict(earlier), at), _pair(later, predicted, at))
@@ -119,7 +119,7 @@ def compare(
                     notes.append("The test period is too short or too sparse to compare anomaly measures.")
     if not runs:
         raise UserError(f"no model of {signal} could be fitted. {' '.join(notes)}")
-    notes += _subsampling([run.technique for run in runs], int(earlier.usable[:, :, at].sum()))
+    notes += _subsampling([run.technique for run in runs], int(earlier.healthy[:, :, at].sum()))
     return ModelComparison(
         farm=farm.name,
         signal=signal,
@@ -136,7 +136,7 @@ def compare(
 def _split(history: History, at: int, split: int | None) -> tuple[Samples, Samples]:
     signal = history.farm.temperature_tags[at]
     samples = Samples.of(history)
-    slots = np.nonzero(samples.usable[:, :, at])[1]
+    slots = np.nonzero(samples.healthy[:, :, at])[1]
     if split is None:
         cut = int(np.median(slots)) // SLOTS_PER_DAY * SLOTS_PER_DAY if len(slots) else 0
     else:
@@ -186,7 +186,7 @@ def _subsampling(techniques: list[str], available: int) -> list[str]:
 def _ramped(samples: Samples, at: int) -> list[Samples]:
     """The start of the test, with a ramp in the sensor alone and with one in its whole component."""
     farm = samples.farm
-    first = int(samples.usable[:, :, at].any(0).argmax())
+    first = int(samples.healthy[:, :, at].any(0).argmax())
     part = samples.part(slice(first + RAMP_DAYS * SLOTS_PER_DAY))
     ramp = np.maximum(np.arange(part.values.shape[1]) - first, 0) * RAMP_K / (RAMP_DAYS * SLOTS_PER_DAY)
     component = np.flatnonzero(np.equal(farm.temperature_component, farm.temperature_component[at]))
@@ -202,13 +202,13 @@ def _ramp_kept(healthy: Samples, predicted: Floats, faulty: Samples, misled: Flo
     slots = misled.shape[1]
     ramp = faulty.temperatures[:, :, at] - healthy.temperatures[:, :slots, at]
     followed = misled - predicted[:, :slots]
-    known = faulty.usable[:, :, at] & np.isfinite(followed)
+    known = faulty.healthy[:, :, at] & np.isfinite(followed)
     return 1 - float(followed[known].sum()) / (float(ramp[known].sum()) or np.nan)
 
 
 def _pair(samples: Samples, predicted: Floats, at: int) -> tuple[Floats, Floats]:
     """Readings and residuals."""
-    measured = np.where(samples.usable[:, :, at], samples.temperatures[:, :, at], np.nan)
+    measured = np.where(samples.healthy[:, :, at], samples.temperatures[:, :, at], np.nan)
     return measured, measured - predicted
 
 
@@ -223,7 +223,7 @@ def _shared_samples(runs: list[_Run], turbine: Ints) -> Flags:
 
 
 def _score(runs: list[_Run], later: Samples, at: int) -> list[ModelResult]:
-    turbine, slot = np.nonzero(later.usable[:, :, at])
+    turbine, slot = np.nonzero(later.healthy[:, :, at])
     measured = np.where(_shared_samples(runs, turbine), later.temperatures[turbine, slot, at], np.nan)
     _, day = np.unique(turbine * later.values.shape[1] + slot // SLOTS_PER_DAY, return_inverse=True)
     results = []

@@ -160,15 +160,15 @@ class Expected(Detector):
     @classmethod
     def fit(cls, history: History) -> TemperatureModels:
         farm, samples = history.farm, Samples.of(history)
-        days = samples.usable.any((0, 2)).reshape(-1, SLOTS_PER_DAY).any(1).sum()
-        modelled = samples.usable.sum((0, 1)) >= FEWEST_SAMPLES
+        days = samples.healthy.any((0, 2)).reshape(-1, SLOTS_PER_DAY).any(1).sum()
+        modelled = samples.healthy.sum((0, 1)) >= FEWEST_SAMPLES
         if days < _FEWEST_DAYS or not modelled.any():
             raise SwitchedOff(f"needs {_FEWEST_DAYS} days of temperatures while producing, and has {days}")
         ambient, members = "ambient_temperature" in farm.column, fit_ensemble(samples)
         model = TemperatureModels(speed=speed_role(farm), ambient=ambient, modelled=modelled, members=members)
         scorer = Scorer(farm, model)
         residuals = scorer.over(history.values)
-        residuals[~samples.usable] = np.nan
+        residuals[~samples.healthy] = np.nan
         history.results.provide(
             Residuals(residuals[..., 0], residuals, scorer.ensemble.weights, np.zeros(()))
         )

@@ -38,7 +38,7 @@ class Candidates:
         units = [quantity.unit == TEMPERATURE.unit for _, quantity in farm.channels]
         self._is_temperature = np.r_[units, AMBIENT]
 
-        turbine, slot = np.nonzero(samples.usable[:, :, temperature])
+        turbine, slot = np.nonzero(samples.healthy[:, :, temperature])
         step = len(slot) // _MOST_ROWS + 1
         turbine, slot = turbine[::step], slot[::step]
         table = np.hstack([samples.values[turbine, slot], samples.drivers[turbine, slot]])
@@ -75,7 +75,7 @@ class Candidates:
     def rows(self, columns: tuple[int, ...], previous: bool = False) -> Rows:
         """With `previous`, the last input is the target's own reading ten minutes before."""
         samples = self._samples
-        turbine, slot = np.nonzero(samples.usable[:, :, self._temperature])
+        turbine, slot = np.nonzero(samples.healthy[:, :, self._temperature])
         inputs = [self._column(at)[turbine, slot] for at in columns]
         if previous:
             inputs.append(np.where(slot > 0, samples.values[turbine, slot - 1, self._target], np.nan))

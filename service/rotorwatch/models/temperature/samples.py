@@ -18,7 +18,7 @@ class Samples:
     """(turbine, slot, signal)"""
     drivers: Floats
     """(turbine, slot, driver)"""
-    usable: Flags
+    healthy: Flags
     """(turbine, slot, temperature): producing, measured, and away from logged failures."""
 
     @property
@@ -30,17 +30,17 @@ class Samples:
         farm = history.farm
         ambient = "ambient_temperature" in farm.column
         drivers = Drivers(farm, Memory(farm.labels), speed_role(farm), ambient).advance(history.values)
-        healthy = np.stack([history.healthy(name) for name in farm.components], -1)
+        by_component = np.stack([history.healthy(name) for name in farm.components], -1)
         measured = history.values[:, :, farm.temperature_columns]
         # Screening cannot tell a sensor that was frozen from the first record.
         varies = np.fmax.reduce(measured, 1) > np.fmin.reduce(measured, 1)
-        usable = (
-            healthy[:, :, farm.temperature_component]
+        healthy = (
+            by_component[:, :, farm.temperature_component]
             & (np.isfinite(drivers[:, :, 0]) & ~history.logged.stopped)[..., None]
             & np.isfinite(measured)
             & varies[:, None]
         )
-        return cls(farm, history.values, drivers, usable)
+        return cls(farm, history.values, drivers, healthy)
 
     def part(self, slots: slice) -> "Samples":
-        return Samples(self.farm, self.values[:, slots], self.drivers[:, slots], self.usable[:, slots])
+        return Samples(self.farm, self.values[:, slots], self.drivers[:, slots], self.healthy[:, slots])

@@ -47,12 +47,12 @@ class Thermal(Model):
 
 
 def fit_thermal(samples: Samples, hidden_units: int) -> Thermal:
-    turbine, slot = np.nonzero(samples.usable.any(2))
+    turbine, slot = np.nonzero(samples.healthy.any(2))
     seasoned = len(np.unique(slot // SLOTS_PER_DAY)) >= SEASONS_DAYS
     rows = _thinned(len(slot), _MOST_FARM_SAMPLES)
     turbine, slot = turbine[rows], slot[rows]
     drivers = samples.drivers[turbine, slot].astype(np.float64)
-    targets = np.where(samples.usable[turbine, slot], samples.temperatures[turbine, slot], np.nan)
+    targets = np.where(samples.healthy[turbine, slot], samples.temperatures[turbine, slot], np.nan)
 
     centre, scale = drivers.mean(0), np.maximum(drivers.std(0), 1e-3)
     standard = (drivers - centre) / scale
@@ -69,11 +69,11 @@ def fit_thermal(samples: Samples, hidden_units: int) -> Thermal:
     design = _design(drivers, **model)
     shared = _robust_ridge(design, targets)
     own = np.full((len(samples.values), *shared.shape), np.nan)
-    for turbine_at, usable in enumerate(samples.usable):
-        slots = np.flatnonzero(usable.any(1))
+    for turbine_at, healthy in enumerate(samples.healthy):
+        slots = np.flatnonzero(healthy.any(1))
         slots = slots[_thinned(len(slots), _MOST_SAMPLES)]
         design = _design(samples.drivers[turbine_at, slots].astype(np.float64), **model)
-        targets = np.where(usable[slots], samples.temperatures[turbine_at, slots], np.nan)
+        targets = np.where(healthy[slots], samples.temperatures[turbine_at, slots], np.nan)
         own[turbine_at] = shared + _robust_ridge(design, targets - design @ shared)
     return Thermal(**{key: one.astype(np.float32) for key, one in dict(model, farm=shared, own=own).items()})
 
