@@ -15,7 +15,7 @@ from rotorwatch.cli._console import print_table
 from rotorwatch.detectors import sensors
 from rotorwatch.detectors.behaviour import drift_curves, level_model, levels, load_sums, regimes
 from rotorwatch.detectors.performance import caps, ledger, neighbours, shortfalls, standstill
-from rotorwatch.detectors.temperature import expected, patterns, ranks, theta
+from rotorwatch.detectors.temperature import expected, overheat, patterns, peers, ranks, sudden, theta
 from rotorwatch.domain.arrays import median
 from rotorwatch.engine.training import train
 from rotorwatch.models.temperature import drivers, thermal
@@ -35,8 +35,11 @@ MODULES = (
     shortfalls,
     standstill,
     expected,
+    overheat,
     patterns,
+    peers,
     ranks,
+    sudden,
     theta,
     drivers,
     thermal,
@@ -49,6 +52,8 @@ INNER = (
     "_place",
     "_rank",
     "_add",
+    "_share_air",
+    "_follow_swing",
     "_take",
     "_settle",
     "_learn",
@@ -188,7 +193,28 @@ def selected_medians(halves, order, selections):
     return median(np.where(selections.swapaxes(0, 1)[:, None], halves[:, :, None], np.float32(np.nan)), 3, 2)
 
 
+def follow_excursions(excess, hot, alarmed, lasts, kept, highest_peak, state):
+    before, hot_since, excursion, peak = state
+    held, over = np.minimum(excess, before), ~hot & ~np.isnan(excess)
+    before[:] = excess
+    np.fmax(excursion, held, out=excursion)
+    peak[:] = np.minimum(np.maximum(peak * kept, excursion * (over & ~alarmed & ~lasts)), highest_peak)
+    excursion[over], hot_since[over] = 0, np.nan
+    return held
+
+
+def count_factors(between, correlation):
+    own, a, b = between.swapaxes(0, 1)
+    moved, usual, strength = own - a, np.maximum(np.abs(a - b), a / 5), np.abs(correlation)
+    other = ~np.eye(len(correlation), dtype=bool)
+    unknown = np.where((np.isfinite(moved + strength) & other).any(-1), 0, np.nan)
+    adf = ((moved > (5 - 3 * strength) * usual) & other).sum(-1)
+    return adf + unknown, ((moved < -(6 - 4 * strength) * usual) & other).sum(-1) + unknown
+
+
 IN_NUMPY = {
+    sudden._follow: follow_excursions,
+    peers._count: count_factors,
     patterns._selected_medians: selected_medians,
     standstill._may_stand_in_wind: may_stand_in_wind,
     neighbours._compare: compare_neighbours,

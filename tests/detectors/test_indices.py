@@ -17,8 +17,8 @@ from tests.support import run, series
 
 
 def measure(measured, predicted, centre=0.0, sigma=1.0, band=12, fewest=1):
-    x, y = (np.array(values, np.float32)[:, None] for values in (measured, predicted))
-    return measures(x, x - y, np.array([centre]), np.array([sigma]), band, fewest)[0]
+    x, y = (np.array(values, np.float32)[None, :, None] for values in (measured, predicted))
+    return measures(x, (x - y)[..., None], np.array([centre]), np.array([sigma]), band, fewest)[0]
 
 
 def test_the_three_measures():
@@ -40,7 +40,7 @@ def test_warping_equals_the_textbook_recursion(seed, band):
     random = np.random.default_rng(seed)
     x, r = random.normal(size=(2, 20, 50)).astype(np.float32)
     r[random.random(r.shape) < 0.3] = np.nan
-    found = measures(x, r, np.zeros(50), np.ones(50), band, 1)[:, 1]
+    found = measures(x[None], r[None, ..., None], np.zeros(50), np.ones(50), band, 1)[:, 1]
     for column in (0, 47, 49):
         known = ~np.isnan(r[:, column])
         a, b = x[known, column], (x - r)[known, column]
@@ -50,6 +50,16 @@ def test_warping_equals_the_textbook_recursion(seed, band):
                 before = min(cost.get(cell, math.inf) for cell in [(i - 1, j), (i, j - 1), (i - 1, j - 1)])
                 cost[i, j] = before + (a[i] - b[j]) ** 2
         assert found[column] == pytest.approx(math.sqrt(cost[len(a) - 1, len(a) - 1] / len(a)), rel=1e-4)
+
+
+def test_each_turbine_signal_and_member_is_measured_as_if_alone():
+    random = np.random.default_rng(0)
+    x, r = (random.normal(size=shape).astype(np.float32) for shape in ((3, 20, 9), (3, 20, 9, 2)))
+    r[random.random(r.shape) < 0.3] = np.nan
+    found = measures(x, r, np.zeros(54), np.ones(54), 12, 1)
+    for row, (turbine, signal, member) in zip(found, np.ndindex(3, 9, 2), strict=True):
+        own = x[turbine, :, signal]
+        assert row == pytest.approx(measure(own, own - r[turbine, :, signal, member]), rel=1e-4)
 
 
 def theta_after(values, level_weight, stride=1):

@@ -65,7 +65,7 @@ class ScaledMeasures:
         region = (below | above).sum(0)
         centre, sigma = np.full(len(ends), self._centre[0]), np.full(len(ends), self._sigma)
         x, r = (series.astype(np.float32)[window] for series in (measured, residual))
-        shared = measures(x, r, centre, sigma, _WARPING_BAND, fewest)
+        shared = measures(x[None], r[None, ..., None], centre, sigma, _WARPING_BAND, fewest)
         weighted = np.where(count > 0, total(_ALI_WEIGHTS[region]), np.nan)
         return np.column_stack(
             [

@@ -15,7 +15,7 @@ from rotorwatch.models.temperature.by_load import by_load
 from rotorwatch.models.temperature.drivers import LOAD_EXPONENTS, Drivers, speed_role
 from rotorwatch.models.temperature.ensemble import Ensemble, FittedMember, fit_ensemble
 from rotorwatch.models.temperature.samples import Samples
-from rotorwatch.models.temperature.thermal import FEWEST_SAMPLES
+from rotorwatch.models.temperature.thermal import FEWEST_SAMPLES, Thermal
 from rotorwatch.state.labelled import Model, axes
 from rotorwatch.state.memory import Memory
 
@@ -26,19 +26,21 @@ _PROBES = 28
 
 
 @compiled
-def _drop_jumps_after_gaps(measured: Floats, residuals: Floats, last: Floats, in_gap: Flags) -> None:
-    """Leave out the first sample after a gap if it, its prediction or its residual has jumped."""
-    for turbine in range(measured.shape[0]):
-        for slot in range(measured.shape[1]):
-            for signal in range(measured.shape[2]):
-                value, residual = measured[turbine, slot, signal], residuals[turbine, slot, signal, 0]
-                if residual == residual:
-                    rise, wider = value - last[turbine, signal, 0], residual - last[turbine, signal, 1]
-                    jump = max(abs(rise), abs(wider), abs(rise - wider))
-                    if in_gap[turbine, signal] and jump > _JUMP_AFTER_GAP_K:
-                        residuals[turbine, slot, signal] = np.nan
-                    last[turbine, signal, 0], last[turbine, signal, 1] = value, residual
-                in_gap[turbine, signal] = residual != residual
+def _residuals(measured: Floats, expected: Floats, last: Floats, in_gap: Flags) -> Floats:
+    """Leaves out the first sample after a gap if it, its prediction or its residual has jumped."""
+    residuals = np.empty(expected.shape, np.float32)
+    for turbine, slot, signal in np.ndindex(measured.shape):
+        value = measured[turbine, slot, signal]
+        for member in range(expected.shape[3]):
+            residuals[turbine, slot, signal, member] = value - expected[turbine, slot, signal, member]
+        residual = residuals[turbine, slot, signal, 0]
+        if not np.isnan(residual):
+            rise, wider = value - last[turbine, signal, 0], residual - last[turbine, signal, 1]
+            if in_gap[turbine, signal] and max(abs(rise), abs(wider), abs(rise - wider)) > _JUMP_AFTER_GAP_K:
+                residuals[turbine, slot, signal] = np.nan
+            last[turbine, signal, 0], last[turbine, signal, 1] = value, residual
+        in_gap[turbine, signal] = np.isnan(residual)
+    return residuals
 
 
 class TemperatureModels(Model):
@@ -49,6 +51,10 @@ class TemperatureModels(Model):
     members: list[FittedMember]
     by_load: Annotated[Floats, axes("turbine", "temperature")] | None = None
     """For pages: the spread of training's residuals about their median. Older bundles lack it."""
+
+    @property
+    def thermal(self) -> Thermal | None:
+        return next((one.model for one in self.members if isinstance(one.model, Thermal)), None)
 
 
 class Residuals(NamedTuple):
@@ -84,10 +90,7 @@ class Scorer:
         return drivers, self.ensemble.predict(drivers, values)
 
     def residuals(self, values: Floats, expected: Floats) -> Floats:
-        measured = np.ascontiguousarray(values[:, :, self._columns])
-        residuals = (measured[..., None] - expected).astype(np.float32, copy=False)
-        _drop_jumps_after_gaps(measured, residuals, self._last, self._in_gap)
-        return residuals
+        return _residuals(values[:, :, self._columns], expected, self._last, self._in_gap)
 
     def over(self, values: Floats) -> Floats:
         """Residuals, a week at a time to bound memory."""
@@ -179,7 +182,8 @@ class Expected(Detector):
     def update(self, window: Window) -> None:
         drivers, expected = self._scorer.predict(values := window.values(STEP_HOURS))
         residuals = self._scorer.residuals(values, expected)
-        residuals[window.stopped.last(STEP_SLOTS)] = np.nan
+        if np.count_nonzero(stopped := window.stopped.last(STEP_SLOTS)):
+            residuals[stopped] = np.nan
         self._residuals.append(residuals)
         window.residual.last(STEP_SLOTS)[:] = residuals[..., 0]
         weights = self._scorer.ensemble.weights

@@ -109,7 +109,7 @@ class _Days:
         )
 
     def offsets(self, day: Period) -> Floats:
-        expected = self._common.predict(self._drivers.advance(day.values), day.values)
+        expected = self._common.predict(self._drivers.advance(day.values))
         residual = day.values[:, :, day.farm.temperature_columns] - expected
         residual[~day.producing] = np.nan
         self._levels.push(today := median(residual, 1, _FEWEST_RECORDS))
@@ -155,8 +155,7 @@ class FleetOffset(Detector):
     @classmethod
     def fit(cls, history: History) -> FleetModel:
         farm, models = history.farm, history.results.read(TemperatureModels)
-        thermals = (one.model for one in models.members if isinstance(one.model, Thermal))
-        thermal = next(thermals, None) or fit_thermal(Samples.of(history), 0)
+        thermal = models.thermal or fit_thermal(Samples.of(history), 0)
         common = Thermal(**{**thermal.model_dump(), "own": np.full_like(thermal.own, np.nan)})
         days = _Days(farm, Memory(farm.labels), models.speed, models.ambient, common)
         stopped = np.broadcast_to(history.logged.stopped, history.values.shape[:2])

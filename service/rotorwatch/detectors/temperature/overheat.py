@@ -72,34 +72,30 @@ def _judge(
     ceiling: Floats,
     swings_count: float,
     state: tuple[Floats, ...],
-) -> tuple[Floats, Floats, Floats, Flags]:
+) -> tuple[Floats, Floats, Floats, Flags, Flags]:
+    """The fields of `Judged` from `excess` to `warm`."""
     level, rising, too_hot, missing, held, held_for, recent, swings = state
     excess, step, before = np.full((3, *measured.shape), np.nan)
-    hot = np.zeros(measured.shape, np.bool_)
+    hot, warm = np.zeros((2, *measured.shape), np.bool_)
     for slot in range(measured.shape[0]):
         for at in range(measured.shape[1]):
-            value, limit, lowest, last, gap = (
-                measured[slot, at],
-                limits[slot, at],
-                np.inf,
-                np.nan,
-                _RECENT_SLOTS,
-            )
+            value, limit = measured[slot, at], limits[slot, at]
+            lowest, last, gap = np.inf, np.nan, _RECENT_SLOTS
             for age in range(_RECENT_SLOTS):
-                if recent[at, age] == recent[at, age]:
+                if not np.isnan(recent[at, age]):
                     lowest, last, gap = min(lowest, recent[at, age]), recent[at, age], _RECENT_SLOTS - 1 - age
                 recent[at, age] = recent[at, age + 1] if age + 1 < _RECENT_SLOTS else value
             held_for[at] += 1
-            if expected[slot, at] == expected[slot, at]:
+            if not np.isnan(expected[slot, at]):
                 held[at], held_for[at] = expected[slot, at], 0
-            absent = value != value or blind[slot]
+            absent = np.isnan(value) or blind[slot]
             if blind[slot]:
                 missing[at] += 1
             elif missing[at] <= _LONGEST_BRIDGED_GAP:
                 missing[at] = 0
             residual = value - held[at] if held_for[at] <= _HELD_SLOTS and not absent else np.nan
-            if residual == residual:
-                if level[at] != level[at]:
+            if not np.isnan(residual):
+                if np.isnan(level[at]):
                     level[at] = max(residual, _LOWEST_LEVEL_K)
                 elif missing[at] and rising[at] < 2 and residual > level[at]:
                     level[at] = min(residual, level[at] + _UNSEEN_K_PER_SLOT * missing[at])
@@ -107,10 +103,11 @@ def _judge(
                 excess[slot, at] = above = residual - level[at]
                 if value <= swings[at, _TOP] + _ABOVE_TOP_K and rising[at] < 2:
                     beyond_swings = min(_ABOVE_SWING * swings[at, _SWING], _MOST_SWING_K) * swings_count
-                    limit = limits[slot, at] = max(limit, beyond_swings)
+                    limit = max(limit, beyond_swings)
+                climbed = np.isnan(last) or value - lowest >= _LEAST_CLIMB_K
                 if rising[at] >= 2:
                     rising[at] *= above >= limit / 2 or held_for[at] > 0
-                elif above >= limit and (rising[at] or last != last or value - lowest >= _LEAST_CLIMB_K):
+                elif above >= limit and (rising[at] or climbed):
                     rising[at] += 1
                 else:
                     rising[at] = 0
@@ -118,7 +115,7 @@ def _judge(
                 if not rising[at] and not held_for[at]:
                     learnt = _LEARNT_PER_RECORD * min(max(above, -_MOST_LEARNT_FROM_K), _MOST_LEARNT_FROM_K)
                     level[at] = max(level[at] + learnt, _LOWEST_LEVEL_K)
-            elif rising[at] < 2 and (not absent or last != last or missing[at] > _LONGEST_BRIDGED_GAP):
+            elif rising[at] < 2 and (not absent or np.isnan(last) or missing[at] > _LONGEST_BRIDGED_GAP):
                 rising[at] = 0
             if value >= ceiling[at]:
                 # A leap beyond the limit may be a spike, and needs a second record.
@@ -128,7 +125,8 @@ def _judge(
             step[slot, at] = value - last if gap <= _LONGEST_BRIDGED_GAP else np.nan
             before[slot, at] = lowest if lowest < value else value
             hot[slot, at] = rising[at] >= 2 or too_hot[at] >= 2
-    return excess, step, before, hot
+            warm[slot, at] = hot[slot, at] or excess[slot, at] >= _WARM_SHARE * limit
+    return excess, step, before, hot, warm
 
 
 class Overheating:
@@ -171,30 +169,20 @@ class Overheating:
         values[places] = records
         self._hold_ambient(turbine, values)
         measured = values[:, self._farm.temperature_columns].astype(np.float64)
-        expected, limits = np.full((2, *measured.shape), np.nan)
-        blind = np.zeros(len(values), bool)
         if self._model:
             expected, limits = self._model.advance(turbine, values)
-            stands = np.isfinite(values[:, self._farm.column["power"]]) & ~generating(self._farm, values)
+            producing = generating(self._farm, values)
+            stands = np.isfinite(values[:, self._farm.column["power"]]) & ~producing
             blind = ~stands & np.isnan(expected).all(1)
             blind[places] |= self._copies(turbine, records)
+        else:
+            expected, limits = np.full((2, *measured.shape), np.nan)
+            producing, blind = np.ones(len(values), bool), np.zeros(len(values), bool)
         state = tuple(piece[turbine] for piece in self._state)
-        excess, step, before, hot = _judge(
-            measured, expected, blind, limits, self._ceilings, self._swings_count, state
-        )
+        judged = _judge(measured, expected, blind, limits, self._ceilings, self._swings_count, state)
         self.judged_slot[turbine] = slots[-1]
         self.measured[turbine], self.expected[turbine] = measured[-1], expected[-1]
-        producing = generating(self._farm, records) if self._model else np.ones(len(slots), bool)
-        warm = hot | (excess >= _WARM_SHARE * limits)
-        return Judged(
-            measured[places],
-            excess[places],
-            step[places],
-            before[places],
-            hot[places],
-            warm[places],
-            producing,
-        )
+        return Judged(*(field.take(places, 0) for field in (measured, *judged, producing)))
 
     def learning(self) -> Flags:
         """The turbines that have no model yet."""

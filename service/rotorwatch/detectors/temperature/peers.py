@@ -7,7 +7,7 @@ import numpy as np
 
 from rotorwatch.detectors.base import Detector
 from rotorwatch.detectors.window import Window
-from rotorwatch.domain.arrays import Floats, Ints, mean, median
+from rotorwatch.domain.arrays import Floats, Ints, compiled, mean, median
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.errors import SwitchedOff
 from rotorwatch.domain.history import History
@@ -19,6 +19,10 @@ _COMPARABLE = 1.5
 _NEAR_RATED = 0.9
 _FEWEST_SHARE = 0.25
 _FEWEST_DAYS = 7
+_LEAST_USUAL_PART = 5
+"""The usual difference is that between the two peers, but at least this part of peer a's distance."""
+_FURTHER, _FURTHER_EASED, _NEARER, _NEARER_EASED = 5, 3, 6, 4
+"""A distance must move by so many usual differences, eased by so many at full correlation."""
 
 
 class Skip(IntEnum):
@@ -33,41 +37,52 @@ class Skip(IntEnum):
 def distances(series: Floats, fewest: int) -> Floats:
     """Root mean square distances between the rows of the last two axes, over the samples that both have."""
     known = np.isfinite(series)
-    present, values = known.astype(np.float64), np.where(known, series, 0).astype(np.float64)
-    across = values**2 @ present.swapaxes(-1, -2)
-    squares = across + across.swapaxes(-1, -2) - 2 * values @ values.swapaxes(-1, -2)
-    counts = present @ present.swapaxes(-1, -2)
+    present, values = known.astype(np.float64), np.where(known, series, np.float64(0))
+    across, counts = values**2 @ present.swapaxes(-1, -2), present @ present.swapaxes(-1, -2)
+    squares: Floats = across + across.swapaxes(-1, -2) - 2 * values @ values.swapaxes(-1, -2)
     # Rounding keeps the distance between equal series at zero, whatever cancellation leaves.
     return np.sqrt(np.maximum(squares, 0).round(9) / np.where(counts >= fewest, counts, np.nan))
 
 
 def choose_peers(wind: Floats, load: Floats, fewest: int) -> tuple[Ints, Ints]:
     """Each turbine's two peers, and a Skip. `load` is power as a share of rated."""
-    own = np.arange(len(wind))
+    by, own = np.arange(2)[:, None], np.arange(len(wind))
     between = np.fmin(distances(np.array([wind, load]), fewest), np.inf)
     between[:, own, own] = np.inf
-    nearest = np.argsort(between, axis=2, kind="stable")[:, :, :2]
-    to_peers = np.take_along_axis(between, nearest, 2)
-    among_peers = between[np.arange(2)[:, None], nearest[..., 0], nearest[..., 1]]
-    alike = (to_peers[..., 0] < _COMPARABLE * among_peers) | (to_peers[..., 0] == 0)
-    mean_load = mean(load, 1)
-    skip = np.where(alike.all(0), Skip.COMPARED, Skip.UNLIKE_ITS_PEERS)
-    skip[mean_load < PRODUCING_SHARE] = Skip.LOW_POWER
-    skip[np.isinf(to_peers[..., 1] + among_peers).any(0)] = Skip.TOO_FEW_RECORDS
+    nearest = between.argsort(kind="stable")[:, :, :2]
+    a, b = nearest[..., 0], nearest[..., 1]
+    to_a, to_b, among_peers = between[by, own, a], between[by, own, b], between[by, a, b]
+    alike, mean_load = (to_a < _COMPARABLE * among_peers) | (to_a == 0), mean(load, 1)
+    skip = np.where(alike.all(0), Skip.COMPARED.value, Skip.UNLIKE_ITS_PEERS.value)
+    skip[mean_load < PRODUCING_SHARE] = Skip.LOW_POWER.value
+    skip[np.isinf(to_b + among_peers).any(0)] = Skip.TOO_FEW_RECORDS.value
     return np.where((mean_load > _NEAR_RATED)[:, None], nearest[0], nearest[1]), skip
 
 
-def factors(trios: Floats, correlation: Floats, fewest: int) -> tuple[Floats, Floats]:
+def factors(trios: Floats, correlation: Floats, fewest: int) -> Floats:
     """ADF and ASF from standardised (turbine, 3, slot, signal): the turbine, then its peers a and b."""
     together = np.where(np.isnan(trios.sum(1, keepdims=True)), np.nan, trios)
-    own, a, b = distances(together.swapaxes(-1, -2), fewest).swapaxes(0, 1)
-    moved, usual = own - a, np.maximum(np.abs(a - b), a / 5)
-    other = ~np.eye(len(correlation), dtype=bool)
-    strength = np.abs(correlation)
-    unknown = np.where((np.isfinite(moved + strength) & other).any(-1), 0, np.nan)
-    adf = ((moved > (5 - 3 * strength) * usual) & other).sum(-1)
-    asf = ((moved < -(6 - 4 * strength) * usual) & other).sum(-1)
-    return adf + unknown, asf + unknown
+    return _count(distances(together.swapaxes(-1, -2), fewest), correlation)
+
+
+@compiled
+def _count(between: Floats, correlation: Floats) -> Floats:
+    counts = np.full((2, len(between), len(correlation)), np.nan)
+    for turbine in range(len(between)):
+        own, a, b = between[turbine]
+        for signal in range(len(correlation)):
+            known = further = nearer = 0
+            for other in range(len(correlation)):
+                at = signal, other
+                moved, strength = own[at] - a[at], abs(correlation[at])
+                if other != signal and np.isfinite(moved + strength):
+                    usual = max(abs(a[at] - b[at]), a[at] / _LEAST_USUAL_PART)
+                    known += 1
+                    further += moved > (_FURTHER - _FURTHER_EASED * strength) * usual
+                    nearer += moved < -(_NEARER - _NEARER_EASED * strength) * usual
+            if known:
+                counts[0, turbine, signal], counts[1, turbine, signal] = further, nearer
+    return counts
 
 
 class SignalScales(Model):
@@ -102,7 +117,7 @@ class Peers(Detector):
         super().__init__(farm, model)
         self.every_hours = 24 * farm.condition.peer_window_days
         compared = [at for at, (_, quantity) in enumerate(farm.channels) if not quantity.circular]
-        self._columns, self._tags = compared, tuple(farm.tags[at] for at in compared)
+        self._columns, self._tags = np.array(compared), tuple(farm.tags[at] for at in compared)
         own = model.centre[:, compared], model.scale[:, compared]
         self._centre, self._scale = (np.where(np.isnan(each), median(each, 0), each)[:, None] for each in own)
         self._correlation = model.correlation[np.ix_(compared, compared)]
@@ -139,12 +154,13 @@ class Peers(Detector):
         fewest = round(_FEWEST_SHARE * values.shape[1])
         load = window.role("power", self.every_hours) / self.farm.rated_power_kw
         peers, skip = choose_peers(window.role("wind_speed", self.every_hours), load, fewest)
-        standard = (values[:, :, self._columns] - self._centre) / self._scale
-        compared = np.flatnonzero(skip == Skip.COMPARED)
+        standard = (values.take(self._columns, 2) - self._centre) / self._scale
+        compared = (skip == Skip.COMPARED.value).nonzero()[0]
         adf, asf = np.full((2, len(values), len(self._tags)), np.nan)
-        trios = standard[np.column_stack([compared, peers[compared]])]
-        adf[compared], asf[compared] = factors(trios, self._correlation, fewest)
-        skip[(skip == Skip.COMPARED) & np.isnan(adf).all(1)] = Skip.TOO_FEW_RECORDS
+        if len(compared):
+            trios = standard.take(np.column_stack([compared, peers[compared]]), 0)
+            adf[compared], asf[compared] = found = factors(trios, self._correlation, fewest)
+            skip[compared[np.isnan(found[0]).all(1)]] = Skip.TOO_FEW_RECORDS.value
         window.publish("adf", adf, self._tags)
         window.publish("asf", asf, self._tags)
         window.publish("peer_skip", skip.astype(float))

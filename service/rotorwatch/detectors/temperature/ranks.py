@@ -32,7 +32,7 @@ def _place(value: float) -> float:
 
 @compiled
 def _rank(value: float, counts: Ints, extremes: Floats) -> float:
-    if extremes[0] != extremes[0]:
+    if np.isnan(value) or np.isnan(extremes[0]):
         return 50.0
     if value > extremes[1]:
         return 100.0
@@ -40,9 +40,12 @@ def _rank(value: float, counts: Ints, extremes: Floats) -> float:
         return 0.0
     place = _place(value)
     at = int(place)
-    low, high = max(float(at), _place(extremes[0])), min(at + 1.0, _place(extremes[1]))
+    below, above = counts[:at].sum(), counts[at + 1 :].sum()
+    # The outermost bins reach only as far as the extremes.
+    low = at if below else max(at, _place(extremes[0]))
+    high = at + 1 if above else min(at + 1, _place(extremes[1]))
     within = (place - low) / (high - low) if high > low else 0.5
-    return float(100 * (counts[:at].sum() + within * counts[at]) / counts.sum())
+    return float(100 * (below + within * counts[at]) / (below + counts[at] + above))
 
 
 @compiled
@@ -62,13 +65,14 @@ def _add(value: float, counts: Ints, extremes: Floats) -> None:
 def _advance(
     measure: Floats, level_weight: float, stride: int, past: Floats, counts: Ints, extremes: Floats
 ) -> Floats:
-    theta = np.full(len(measure), np.nan)
+    theta, each = np.full(len(measure), np.nan), (len(measure), 2, -1)
+    past, counts, extremes = past.reshape(each), counts.reshape(each), extremes.reshape(each)
     for series in range(len(measure)):
         d = measure[series]
-        if d != d:
+        if np.isnan(d):
             continue
         levels, trends = past[series, _LEVEL], past[series, _TREND]
-        if trends[-1] == trends[-1]:
+        if not np.isnan(trends[-1]):
             _add(trends[-1], counts[series, _TREND], extremes[series, _TREND])
         newer, e, largest = d, 0.0, -np.inf
         for back in range(1, _DIFFERENCES + 1):
@@ -76,7 +80,7 @@ def _advance(
             e, largest, newer = e + newer - older, max(largest, newer - older), older
         e -= largest
         level = _rank(d, counts[series, _LEVEL], extremes[series, _LEVEL])
-        trend = _rank(e, counts[series, _TREND], extremes[series, _TREND]) if e == e else 50.0
+        trend = _rank(e, counts[series, _TREND], extremes[series, _TREND])
         theta[series] = level_weight * 100 ** (level / 100) + (1 - level_weight) * 100 ** (trend / 50 - 1)
         _add(d, counts[series, _LEVEL], extremes[series, _LEVEL])
         for back in range(len(levels) - 1, 0, -1):
@@ -109,9 +113,10 @@ class Ranker:
         )
 
     def advance(self, measure: Floats) -> Floats:
-        """θ for each measure, which then joins the past. A missing measure changes nothing."""
-        state = (array.reshape(-1, *array.shape[-2:]) for array in (self._past, self._counts, self._extremes))
-        return _advance(measure.ravel(), self._level_weight, self._stride, *state).reshape(measure.shape)
+        """θ for each measure, shaped as the past, which it then joins. A missing measure changes nothing."""
+        state = self._past, self._counts, self._extremes
+        theta = _advance(measure.ravel(), self._level_weight, self._stride, *state)
+        return theta.reshape(self._past.shape[:-2])
 
     def learnt(self) -> Ranks:
         return Ranks(past=self._past, counts=self._counts, extremes=self._extremes)

@@ -10,7 +10,7 @@ from rotorwatch.detectors.temperature.components import Components
 from rotorwatch.detectors.temperature.expected import Residuals
 from rotorwatch.detectors.temperature.normal import Normal
 from rotorwatch.detectors.window import Window
-from rotorwatch.domain.arrays import Flags, Floats, median
+from rotorwatch.domain.arrays import Flags, Floats, compiled, median
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.findings import Explanation
 from rotorwatch.domain.history import History
@@ -26,6 +26,34 @@ _EACH = "turbine", "temperature"
 def _peaks(held: Floats) -> Floats:
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         return np.asarray(np.nanquantile(held, _PEAK_QUANTILE, 1), np.float64)
+
+
+@compiled
+def _follow(
+    excess: Floats,
+    hot: Flags,
+    alarmed: Flags,
+    lasts: Flags,
+    kept: float,
+    highest_peak: Floats,
+    state: tuple[Floats, ...],
+) -> Floats:
+    """The excess that has held for two windows running.
+
+    A brief excursion that raised no alarm is this sensor's way, and no news next time: it teaches the peak.
+    """
+    before, hot_since, excursion, peak = state
+    held = np.empty(excess.shape)
+    for turbine, sensor in np.ndindex(excess.shape):
+        at = turbine, sensor
+        held[at], before[at] = np.minimum(excess[at], before[at]), excess[at]
+        excursion[at] = np.fmax(excursion[at], held[at])
+        over = not (hot[at] or np.isnan(excess[at]))
+        taught = excursion[at] if over and not (alarmed[at] or lasts[at]) else 0
+        peak[at] = min(max(peak[at] * kept, taught), highest_peak[at])
+        if over:
+            excursion[at], hot_since[at] = 0, np.nan
+    return held
 
 
 class HealthyPeaks(Model):
@@ -91,15 +119,15 @@ class SuddenRise(Detector):
             shared = np.maximum(normal.comparison.shared(rise, normal.unusual), 0)
             rise[hot & self._doubtful(window, hot)] = np.nan
             np.copyto(self._hot_since, window.end - STEP_S, where=hot & np.isnan(self._hot_since))
-        excess = rise - shared
-        held = np.minimum(excess, self._before)
-        self._before[:] = excess
-        alarmed = self._components.alarmed(window)
-        self._learn_peaks(held, window.end, ~hot & ~np.isnan(rise), alarmed)
+        excess, alarmed = rise - shared, self._components.alarmed(window)
+        lasts = self._hot_since < window.end - self.sudden_for_s
+        kept = 0.5 ** (STEP_S / (self.peak_half_life_days * DAY_S))
+        state = self._before, self._hot_since, self._excursion, self._peak
+        held = _follow(excess, hot, alarmed, lasts, kept, self._highest_peak, state)
 
-        score = np.where(hot, held, excess) / limit
+        score, unresolved = np.where(hot, held, excess) / limit, np.isfinite(self._hot_since)
         # Once the lasting rise has taken over, it tells the story, but for a sudden rise on top of it.
-        if np.count_nonzero(lasts := (window.end - self._hot_since > self.sudden_for_s) & normal.unusual):
+        if np.count_nonzero(lasts := lasts & unresolved & normal.unusual):
             score[lasts & ~(held - median(normal.excess.last(_WEEK_DAYS), 1) >= limit)] = 0
         score[window.broken] = 0
 
@@ -111,8 +139,7 @@ class SuddenRise(Detector):
             )
             return Explanation(told[0], evidence=told[1], critical=bool(score[turbine, at] >= 1))
 
-        unresolved = alarmed & ~np.isnan(self._hot_since)
-        window.report(self._components.finding(self.name, "condition", score, explain, unresolved))
+        window.report(self._components.finding(self.name, "condition", score, explain, alarmed & unresolved))
 
     @classmethod
     def _limit(cls, peak: Floats) -> Floats:
@@ -125,11 +152,3 @@ class SuddenRise(Detector):
         still = np.fmax.reduce(readings, 1) == np.fmin.reduce(readings, 1)
         components = self._components.any(hot)
         return np.asarray(still | (components.sum(1, keepdims=True) > max(2, components.shape[1] / 2)))
-
-    def _learn_peaks(self, held: Floats, now: int, over: Flags, alarmed: Flags) -> None:
-        """A brief excursion that raised no alarm is this sensor's way, and no news next time."""
-        np.fmax(self._excursion, held, out=self._excursion)
-        brief = over & ~alarmed & ~(now - self._hot_since > self.sudden_for_s)
-        kept = 0.5 ** (STEP_S / (self.peak_half_life_days * DAY_S))
-        self._peak[:] = np.minimum(np.maximum(self._peak * kept, self._excursion * brief), self._highest_peak)
-        self._excursion[over], self._hot_since[over] = 0, np.nan

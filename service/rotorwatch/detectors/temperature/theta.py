@@ -68,14 +68,11 @@ class _Span:
 
     def theta(self, measured: Floats, residuals: Floats) -> Floats:
         """From the windows' ends, (turbine, slot, temperature) and the same by member."""
-        # Each series lies in one piece, which is how the kernel reads it.
-        series = np.ascontiguousarray(residuals[:, -self.slots :, :, : self._members].transpose(0, 2, 3, 1))
-        r = series.reshape(-1, series.shape[-1]).T
-        x = np.repeat(measured[:, -self.slots :].swapaxes(1, 2), self._members, 1).reshape(r.T.shape).T
-        d = measures(x, r, self._centre, self._sigma, self._band, self._fewest)[:, : self._measures]
+        x, r = measured[:, -self.slots :], residuals[:, -self.slots :, :, : self._members]
+        d = measures(x, r, self._centre, self._sigma, self._band, self._fewest)
         # In units of σ, which leaves ranks as they are and lets one histogram serve every signal.
         d[:, 1:] /= self._sigma[:, None]
-        return np.asarray(self.ranks.advance(d.reshape(*series.shape[:-1], -1)).max(-1))
+        return np.asarray(self.ranks.advance(d[:, : self._measures]).max(-1))
 
 
 class ConditionIndices(Detector):

@@ -18,6 +18,8 @@ _NEAR_RATED = 0.9
 _OWN_AMBIENT_K, _OWN_AMBIENT_FOR_A_WHILE_K = 1.0, 2.5
 _WARM_UP_SLOTS = 6 * SLOTS_PER_HOUR
 _AMBIENT_HELD_SLOTS = 6 * SLOTS_PER_HOUR
+_LOAD, _SPEED, _AIR, _LAGGED, _REPEATS = range(5)
+"""Places of the three readings. Their ages are followed by the slots lagged so far, and power's repeats."""
 
 
 def speed_role(farm: Farm) -> str | None:
@@ -25,42 +27,57 @@ def speed_role(farm: Farm) -> str | None:
 
 
 @compiled
-def _lag(own: Floats, shared: Floats, kept: Floats, lags: Floats, last: Floats, ages: Floats) -> Floats:
+def _share_air(own: Floats, shared: Floats) -> None:
+    """The farm's median ambient predicts as well as a turbine's own, and no one sensor can spoil it.
+
+    Of two, either could, so each turbine then stays close to its own.
+    """
+    room = np.float32(_OWN_AMBIENT_K if len(own) == 2 else _OWN_AMBIENT_FOR_A_WHILE_K)
+    for slot in range(len(shared)):
+        air, sensors = shared[slot, _AIR], 0
+        for reading in own[:, slot, _AIR]:
+            sensors += not np.isnan(reading)
+        for turbine, reading in enumerate(own[:, slot, _AIR]):
+            near_own = np.fmin(np.fmax(air, reading - room), reading + room)
+            own[turbine, slot, _AIR] = near_own if sensors == 2 else air
+
+
+@compiled
+def _lag(own: Floats, shared: Floats, lags: Floats, last: Floats, ages: Floats) -> Floats:
+    _share_air(own, shared)
     turbines, slots, _ = own.shape
-    count = lags.shape[2]
-    drivers = np.full((turbines, slots, count * (len(kept) + 1)), np.nan, np.float32)
-    now = np.empty(count)
+    drivers = np.full((turbines, slots, len(NAMES)), np.nan, np.float32)
     for turbine in range(turbines):
+        latest, age = last[turbine], ages[turbine]
         for slot in range(slots):
-            repeats = own[turbine, slot, 0] == last[turbine, 0] and 0 < last[turbine, 0] < _NEAR_RATED
-            ages[turbine, 4] = ages[turbine, 4] + 1 if repeats else 0
+            repeats = own[turbine, slot, _LOAD] == latest[_LOAD] and 0 < latest[_LOAD] < _NEAR_RATED
+            age[_REPEATS] = age[_REPEATS] + 1 if repeats else 0
             # Real power never repeats exactly at part load, so this reading may be frozen.
-            measured = ages[turbine, 4] < 2
-            for at in range(3):
+            measured = age[_REPEATS] < 2
+            for at in range(own.shape[2]):
                 value = own[turbine, slot, at]
-                if value == value:
-                    last[turbine, at], ages[turbine, at] = value, 0
+                if not np.isnan(value):
+                    latest[at], age[at] = value, 0
                     continue
-                ages[turbine, at] += 1
-                measured = measured and at == 2 and ages[turbine, at] <= _AMBIENT_HELD_SLOTS
+                age[at] += 1
+                measured = measured and at == _AIR and age[at] <= _AMBIENT_HELD_SLOTS
                 # A gap is most like the peers; where all are missing, exports have left out a calm.
-                if at < 2 and ages[turbine, at] > 1:
-                    last[turbine, at] = shared[slot, at] if shared[slot, at] == shared[slot, at] else 0
-            load, speed, ambient = last[turbine, 0], last[turbine, 1], last[turbine, 2]
-            if load != load or speed != speed or ambient != ambient:
+                if at != _AIR and age[at] > 1:
+                    latest[at] = 0 if np.isnan(shared[slot, at]) else shared[slot, at]
+            load, speed, ambient = latest[_LOAD], latest[_SPEED], latest[_AIR]
+            if np.isnan(load + speed + ambient):
                 continue
-            now[0], now[1], now[2], now[3], now[4] = load, load * load, speed, load > 0, ambient
-            ages[turbine, 3] += 1
-            usable = measured and load > 0 and ages[turbine, 3] > _WARM_UP_SLOTS
-            for at in range(count):
-                if usable:
-                    drivers[turbine, slot, at] = now[at]
-                for lag in range(len(kept)):
+            age[_LAGGED] += 1
+            known = measured and load > 0 and age[_LAGGED] > _WARM_UP_SLOTS
+            for at, now in enumerate((load, load * load, speed, 1.0 * (load > 0), ambient)):
+                if known:
+                    drivers[turbine, slot, at] = now
+                for lag in range(len(_KEPT)):
                     before = lags[turbine, lag, at]
-                    after = now[at] + kept[lag] * (before - now[at]) if before == before else now[at]
+                    after = now if np.isnan(before) else now + _KEPT[lag] * (before - now)
                     lags[turbine, lag, at] = after
-                    if usable:
-                        drivers[turbine, slot, (lag + 1) * count + at] = after
+                    if known:
+                        drivers[turbine, slot, (lag + 1) * len(QUANTITIES) + at] = after
     return drivers
 
 
@@ -68,7 +85,7 @@ class Drivers:
     """Idle records count as zero load and speed, so that exports which omit them give the same lags."""
 
     def __init__(self, farm: Farm, memory: Memory, speed: str | None, ambient: bool) -> None:
-        self._farm = farm
+        self._power, self._rated_kw = farm.column["power"], farm.rated_power_kw
         self._speed = farm.column[speed] if speed else None
         self._ambient = farm.column["ambient_temperature"] if ambient else None
         memory = memory.under(repair="keep", retraining="keep", settings=("rated_power_kw",))
@@ -79,18 +96,10 @@ class Drivers:
     def advance(self, values: Floats, turbines: slice = slice(None)) -> Floats:
         """(turbine, slot, driver) for the next readings; NaN unless the turbine is producing."""
         own = np.zeros((*values.shape[:2], 3), np.float32)
-        own[:, :, 0] = values[:, :, self._farm.column["power"]] / self._farm.rated_power_kw
+        load = np.divide(values[:, :, self._power], self._rated_kw, out=own[:, :, _LOAD])
         if self._speed is not None:
-            own[:, :, 1] = values[:, :, self._speed]
-        own[own[:, :, 0] <= PRODUCING_SHARE] = 0
+            own[:, :, _SPEED] = values[:, :, self._speed]
+        own[load <= PRODUCING_SHARE] = 0
         if self._ambient is not None:
-            own[:, :, 2] = values[:, :, self._ambient]
-        shared = median(own, 0)
-        # The farm's median ambient predicts as well as a turbine's own, and no one sensor can spoil it.
-        air = shared[:, 2]
-        if len(own) > 1 and (pair := np.isfinite(own[:, :, 2]).sum(0) == 2).any():
-            # Of two, either could, so each turbine then stays close to its own.
-            room = _OWN_AMBIENT_K if len(own) == 2 else _OWN_AMBIENT_FOR_A_WHILE_K
-            air = np.where(pair, np.fmin(np.fmax(air, own[:, :, 2] - room), own[:, :, 2] + room), air)
-        own[:, :, 2] = air
-        return _lag(own, shared, _KEPT, self._lags[turbines], self._last[turbines], self._ages[turbines])
+            own[:, :, _AIR] = values[:, :, self._ambient]
+        return _lag(own, median(own, 0), self._lags[turbines], self._last[turbines], self._ages[turbines])

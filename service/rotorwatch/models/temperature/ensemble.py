@@ -67,18 +67,25 @@ class Ensemble:
     def __init__(self, members: Sequence[FittedMember], farm: Farm) -> None:
         self.names = [member.name for member in members]
         self.weights = np.array([member.weight for member in members])
-        self._predictors: list[Callable[[Floats, Floats], Floats]] = []
+        thermals = [member.model for member in members if isinstance(member.model, Thermal)]
+        self._widest = max(thermals, key=lambda model: model.hidden.size, default=None)
+        self._models: list[Thermal | Callable[[Floats, Floats], Floats]] = []
         for model in (member.model for member in members):
             if isinstance(model, Thermal):
-                self._predictors.append(model.predict)
+                self._models.append(model)
                 continue
             from rotorwatch.models.techniques.member import RegressionMember
 
             member = RegressionMember(model, farm)
-            if member.lost and not self._predictors:
+            if member.lost and not self._models:
                 raise SwitchedOff(f"its models need the signal {member.lost[0]}; restore that or train again")
-            self._predictors.append(member.predict)
+            self._models.append(member.predict)
 
     def predict(self, drivers: Floats, values: Floats) -> Floats:
         """(turbine, slot, temperature, member); NaN where there is no trustworthy prediction."""
-        return np.concatenate([predict(drivers, values)[..., None] for predict in self._predictors], -1)
+        design = self._widest.design(drivers) if self._widest else np.empty(0)
+        each = [
+            model.read_out(design) if isinstance(model, Thermal) else model(drivers, values)
+            for model in self._models
+        ]
+        return np.concatenate([expected[..., None] for expected in each], -1)

@@ -22,6 +22,7 @@ _MOST_SAMPLES = 12_000
 _MOST_FARM_SAMPLES = 40_000
 _RIDGE = 30.0
 _REWEIGHTINGS = 2
+_HALF_WEIGHT_SIGMAS, _SMALLEST_SIGMA_K = 2.5, 0.3
 SEASONS_DAYS = 270
 _LOAD_MARGIN_SIGMAS = 1.0
 _AMBIENT_MARGIN_K = 20.0
@@ -42,8 +43,15 @@ class Thermal(Model):
     def _readout(self) -> Floats:
         return np.where(np.isnan(self.own), self.farm, self.own)
 
-    def predict(self, drivers: Floats, values: Floats) -> Floats:
-        return _design(drivers, self.centre, self.scale, self.trusted, self.clip, self.hidden) @ self._readout
+    def design(self, drivers: Floats) -> Floats:
+        return _design(drivers, self.centre, self.scale, self.trusted, self.clip, self.hidden)
+
+    def read_out(self, design: Floats, turbines: int | slice = slice(None)) -> Floats:
+        """A model with no hidden units can read the design of one that was fitted to the same samples."""
+        return design[..., : len(self.farm)] @ self._readout[turbines]
+
+    def predict(self, drivers: Floats, turbines: int | slice = slice(None)) -> Floats:
+        return self.read_out(self.design(drivers), turbines)
 
 
 def fit_thermal(samples: Samples, hidden_units: int) -> Thermal:
@@ -84,13 +92,14 @@ def _standardise(
 ) -> tuple[Floats, Floats]:
     """Rows of a constant and the drivers, as they are and clipped. The first constant is NaN if untrusted."""
     plain = np.ones((len(drivers), 1 + len(centre)), drivers.dtype)
-    clipped = plain.copy()
+    clipped = np.ones_like(plain)
     for row in range(len(drivers)):
+        inside = True
         for at in range(len(centre)):
             value = (drivers[row, at] - centre[at]) / scale[at]
             plain[row, 1 + at], clipped[row, 1 + at] = value, min(max(value, clip[0, at]), clip[1, at])
-            if not trusted[0, at] <= value <= trusted[1, at]:
-                plain[row, 0] = np.nan
+            inside &= (trusted[0, at] <= value) & (value <= trusted[1, at])
+        plain[row, 0] = 1 if inside else np.nan
     return plain, clipped
 
 
@@ -143,7 +152,7 @@ def _robust_ridge(design: Floats, targets: Floats) -> Floats:
         for _ in range(_REWEIGHTINGS):
             error = target - design @ fit
             sigma = MAD_TO_SIGMA * np.median(np.abs(error[known] - np.median(error[known])))
-            weights = known / (1 + (error / (2.5 * max(sigma, 0.3))) ** 2)
+            weights = known / (1 + (error / (_HALF_WEIGHT_SIGMAS * max(sigma, _SMALLEST_SIGMA_K))) ** 2)
             np.multiply(design, np.sqrt(weights)[:, None], out=scaled)
             fit = np.linalg.solve(scaled.T @ scaled + penalty, (weights * target) @ design)
         fits[:, at] = fit

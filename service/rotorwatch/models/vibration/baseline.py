@@ -29,9 +29,9 @@ def stress_shape(change_db: Floats) -> Floats:
 
 def warping_distance(first: Floats, second: Floats) -> Floats:
     """Between matching rows, with a band of one bin: a peak may move to the next bin with the speed."""
-    one, other = (np.ascontiguousarray(rows.T, np.float64) for rows in (first, second))
+    one, other = (rows[..., None].astype(np.float64) for rows in (first, second))
     unused = np.ones(len(first))
-    return measures(one, one - other, unused, unused, 1, BINS)[:, WARPING]
+    return measures(one, (one - other)[..., None], unused, unused, 1, BINS)[:, WARPING]
 
 
 def pair_distances(standard: Floats) -> Floats:
