@@ -54,6 +54,7 @@ INNER = (
     "_add",
     "_share_air",
     "_follow_swing",
+    "_only_zeros",
     "_take",
     "_settle",
     "_learn",
@@ -65,11 +66,9 @@ INNER = (
 DAYS = 20
 
 
-def convert(raw, conversions, sentinels, first_part):
-    values = raw * conversions[:, 0] + conversions[:, 1]
-    valid = (
-        (values >= conversions[:, 2]) & (values <= conversions[:, 3]) & (raw[..., None] != sentinels).all(-1)
-    )
+def convert(raw, ranges, first_part):
+    values = raw * ranges[0] + ranges[1]
+    valid = (values >= ranges[2]) & (values <= ranges[3]) & (raw[..., None, :] != ranges[4:]).all(-2)
     zeros = ((raw == 0).sum(2) >= 3) & (raw[..., first_part:] == 0).any(2) & ~(np.abs(raw) > 0).any(2)
     faults = np.where(zeros[..., None], 8, np.where(valid, 0, 2 - np.isnan(raw))).astype(np.uint8)
     return np.where(faults, np.nan, values), faults

@@ -65,6 +65,15 @@ def test_the_first_of_two_records_counts(monitor, steps):
     assert (step.raw == 1).all()
 
 
+def test_a_sentinel_that_float32_rounds_is_not_averaged_with_the_samples(monitor, steps):
+    signal = {"tag": "T", "sentinels": [99.9]}
+    farm = monitor.farm.replace(turbines=("A",), signals={}, temperatures={"gearbox": [signal]})
+    monitor, times = FarmMonitor(farm, None), day(0) + np.array([0, 200, 400])
+    monitor.add(Records(farm.name, np.zeros(3, int), times, np.array([[60], [99.9], [62]])))
+    monitor.add(tick(farm, day(0) + STEP_S))
+    assert steps[0].raw[0, 0, 0] == 61
+
+
 def test_a_tick_stops_the_wait_for_a_silent_turbine(monitor, steps):
     send(monitor, 0, range(40))
     assert closed(steps) == []

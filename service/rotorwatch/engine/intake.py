@@ -20,7 +20,8 @@ from rotorwatch.engine.intake_rows import Batch, dump_rows, load_rows, reject, r
 from rotorwatch.engine.leaps import Leaps
 from rotorwatch.engine.readings import Readings
 from rotorwatch.engine.wrong_clocks import Causes, strays
-from rotorwatch.screening.averaging import FAST_S, JITTER_S, usable
+from rotorwatch.screening.averaging import FAST_S, JITTER_S
+from rotorwatch.screening.ranges import usable
 from rotorwatch.screening.screen import Hints
 from rotorwatch.state.labelled import Labels, by_name
 

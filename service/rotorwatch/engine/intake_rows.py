@@ -10,7 +10,7 @@ from rotorwatch.domain.outputs import Rejection
 from rotorwatch.domain.records import Records
 from rotorwatch.engine.clock import bit_sets
 from rotorwatch.engine.readings import Conflict
-from rotorwatch.screening.averaging import usable
+from rotorwatch.screening.ranges import usable
 from rotorwatch.state.labelled import Labels, by_name
 
 

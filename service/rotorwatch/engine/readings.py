@@ -10,7 +10,8 @@ from rotorwatch.domain.arrays import Flags, Floats, Ints
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.records import Records
 from rotorwatch.domain.time import SLOT_S, STEP_S, STEP_SLOTS
-from rotorwatch.screening.averaging import FAST_S, JITTER_S, Column, are_samples, average, usable
+from rotorwatch.screening.averaging import FAST_S, JITTER_S, Column, are_samples, average
+from rotorwatch.screening.ranges import usable
 from rotorwatch.state.spill import Spilled
 
 _MOST_PARTS = 64

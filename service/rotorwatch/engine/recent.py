@@ -20,7 +20,7 @@ from rotorwatch.engine.assessment import Assessment
 from rotorwatch.engine.intake import Intake
 from rotorwatch.engine.record_path import HEADROOM_K
 from rotorwatch.models.power.conditions import Conditions
-from rotorwatch.screening.screen import Screen
+from rotorwatch.screening.screen import Converter, Screen
 
 _WEEK_STEPS = RECENT_SLOTS // STEP_SLOTS
 _DAY_STEPS = DAY_S // STEP_S
@@ -114,7 +114,7 @@ class Recent:
         """Each window's start; its readings as received, to be shown, and screened; and who was heard."""
         farm, bundle = self._farm, self._bundle
         screen = Screen(farm, bundle.fitted(bundle.screen, farm) if bundle else None)
-        lenient = Screen(farm, headroom_k=HEADROOM_K)
+        lenient = Converter(farm, HEADROOM_K)
         for step in range(first, end):
             if self._week is not None and step < min(self._first_raw, self._closed):
                 slot = (step - self._closed + _WEEK_STEPS) * STEP_SLOTS
@@ -122,7 +122,7 @@ class Recent:
                 yield step * STEP_S, values * np.nan, values, values, np.isfinite(values).any(2)
             else:
                 raw, heard, _ = self._readings.assemble(step)
-                yield step * STEP_S, raw, lenient.convert(raw)[0], screen.apply(raw)[0], heard
+                yield step * STEP_S, raw, lenient.apply(raw)[0], screen.apply(raw)[0], heard
 
 
 class _Expectation:

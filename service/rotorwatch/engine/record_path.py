@@ -25,7 +25,7 @@ from rotorwatch.domain.time import HOUR_S, SLOT_S, SLOTS_PER_DAY, SLOTS_PER_HOUR
 from rotorwatch.engine.record_assembly import RecordAssembly
 from rotorwatch.models.bundle import Bundle
 from rotorwatch.models.temperature.accrued import FIRST_FIT_DAYS
-from rotorwatch.screening.screen import Screen
+from rotorwatch.screening.screen import Converter
 from rotorwatch.state.labelled import Labels
 from rotorwatch.state.memory import Memory
 
@@ -82,7 +82,7 @@ class RecordPath:
         """`off` holds the detectors that cannot run on this farm and bundle."""
         self._farm = farm = bundle.as_trained(farm) if bundle else farm
         self._fingerprint = bundle.fingerprint if bundle else None
-        self._memory, self._screen = Memory(farm.labels), Screen(farm, headroom_k=HEADROOM_K)
+        self._memory, self._converter = Memory(farm.labels), Converter(farm, HEADROOM_K)
         needed = [role in _ROLES for role in farm.signals] + [True] * len(farm.temperature_tags)
         self._assembly = RecordAssembly(self._memory, np.array(needed))
         self._sensors = Overheating(farm, bundle, self._memory, off)
@@ -120,7 +120,10 @@ class RecordPath:
         if not (self._on and parts):
             return []
         rows, events = Records.join(parts), []
-        values, order = self._screen.convert(rows.values[None])[0][0], np.argsort(rows.turbine, kind="stable")
+        values, order = (
+            self._converter.apply(rows.values[None])[0][0],
+            np.argsort(rows.turbine, kind="stable"),
+        )
         for own in np.split(order, np.flatnonzero(np.diff(rows.turbine[order])) + 1) if len(rows) else ():
             turbine = int(rows.turbine[own[0]])
             slots, records = self._assembly.add(turbine, rows.time[own].astype(np.int64), values[own])

@@ -17,7 +17,7 @@ from rotorwatch.follow.metrics import Metrics
 from rotorwatch.follow.progress import Progress
 from rotorwatch.follow.watch import Notes, Watch
 from rotorwatch.inputs.records import Reading
-from rotorwatch.screening.averaging import usable
+from rotorwatch.screening.ranges import usable
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from rotorwatch.domain.arrays import Flags, Ints, Plain
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.records import Records
 from rotorwatch.domain.time import DAY_S, SLOT_S
-from rotorwatch.screening.averaging import usable
+from rotorwatch.screening.ranges import usable
 from rotorwatch.state import storage
 
 PROGRESS_FORMAT = 1

@@ -13,7 +13,8 @@ from rotorwatch.inputs.external_sort import ExternalSort, Run
 from rotorwatch.inputs.readings import Readings
 from rotorwatch.inputs.remarks import Remarks
 from rotorwatch.inputs.tables.table import SourceTable
-from rotorwatch.screening.averaging import JITTER_S, Column, are_samples, average, is_valid
+from rotorwatch.screening.averaging import JITTER_S, Column, are_samples, average
+from rotorwatch.screening.ranges import is_valid
 
 _SLOT_MS = SLOT_S * 1000
 _PLACES = _SLOT_MS + 1

@@ -10,7 +10,7 @@ from rotorwatch.domain.errors import UserError
 from rotorwatch.domain.signals import ROLES, TEMPERATURE, Quantity
 from rotorwatch.domain.vocabulary import guess_kind
 from rotorwatch.inputs.remarks import Remarks, listed
-from rotorwatch.screening.averaging import in_range
+from rotorwatch.screening.ranges import in_range
 
 _SAMPLE_SIZE = 2000
 _HOT_KINDS = "generator", "transformer", "converter", "brake"

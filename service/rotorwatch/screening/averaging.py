@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rotorwatch.domain.arrays import Flags, Floats, Ints
-from rotorwatch.domain.config import Farm, Signal
-from rotorwatch.domain.signals import Quantity
+from rotorwatch.domain.config import Farm
 from rotorwatch.domain.time import SLOT_S
+from rotorwatch.screening.ranges import is_valid
 
 FAST_S = 450
 """Readings nearer to each other than this are samples, and not ten-minute averages."""
@@ -26,21 +26,6 @@ class Column(NamedTuple):
     """The row to which each belongs."""
 
 
-def is_valid(values: Floats, signal: Signal, quantity: Quantity, rated_kw: float) -> Flags:
-    if signal.range:
-        valid = (values >= signal.range[0]) & (values <= signal.range[1])
-    else:
-        valid = in_range(values, signal.unit or quantity.unit, quantity, rated_kw)
-    return valid & ~np.isin(values, signal.sentinels) if signal.sentinels else valid
-
-
-def in_range(values: Floats, unit: str, quantity: Quantity, rated_kw: float) -> Flags:
-    factor, offset = quantity.units[unit]
-    with np.errstate(over="ignore"):
-        converted = (values * factor + offset) / (rated_kw if quantity.per_rated_power else 1)
-    return (converted >= quantity.low) & (converted <= quantity.high)
-
-
 def are_samples(turbine: Ints, time_ms: Ints) -> Flags:
     """Of distinct readings in order, those near another, where one of the two lies well off the grid."""
     slot_ms, place = SLOT_S * 1000, turbine.astype(np.int64) << 44 | time_ms
@@ -52,13 +37,6 @@ def are_samples(turbine: Ints, time_ms: Ints) -> Flags:
         )
 
     return np.where(off_grid, count_near(place) > 1, count_near(place[off_grid]) > 0)
-
-
-def usable(farm: Farm, values: Floats) -> Flags:
-    """`is_valid` for rows with a column for each tag."""
-    return np.column_stack(
-        [is_valid(values[:, at], *channel, farm.rated_power_kw) for at, channel in enumerate(farm.channels)]
-    )
 
 
 def average(farm: Farm, values: Floats, columns: Iterable[Column]) -> None:

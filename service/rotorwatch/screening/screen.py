@@ -13,6 +13,7 @@ from rotorwatch.screening.ambient import AmbientCheck
 from rotorwatch.screening.cross_check import CrossCheck
 from rotorwatch.screening.faults import Fault as Fault
 from rotorwatch.screening.limits import FreezeLimits, JumpLimits, Limits, ZeroLimits
+from rotorwatch.screening.ranges import FACTOR, FIRST_SENTINEL, HIGHEST, LOWEST, OFFSET, range_table
 from rotorwatch.state.labelled import Fitted
 from rotorwatch.state.memory import Memory
 
@@ -20,29 +21,41 @@ JUMP_K = JumpLimits().jump_k
 _SPEEDS = ("rotor_speed", "generator_speed")
 _CAN_FREEZE = ("ambient_temperature", "nacelle_temperature", "wind_speed", "wind_direction", *_SPEEDS)
 _LEARNT = ("longest", "changes", "ambient_offset", "ambient_seen", "usual")
+_LEAST_ZEROS = 3
+"""So many, with a component's temperature among them and no other value, stand for missing ones."""
 
 
 @compiled
-def _convert(raw: Floats, conversions: Floats, sentinels: Floats, first_part: int) -> tuple[Floats, Ints]:
+def _only_zeros(readings: Floats) -> int:
+    """How many zeros there are, if there is nothing else."""
+    zeros = 0
+    for reading in readings:
+        if abs(reading) > 0:
+            return 0
+        zeros += reading == 0
+    return zeros
+
+
+@compiled
+def _convert(raw: Floats, ranges: Floats, first_part: int) -> tuple[Floats, Ints]:
     """`first_part` is the first column of the components' temperatures."""
-    values, faults = np.empty(raw.shape, np.float32), np.zeros(raw.shape, np.uint8)
+    values, faults = np.empty(raw.shape, np.float32), np.empty(raw.shape, np.uint8)
     for turbine in range(raw.shape[0]):
         for slot in range(raw.shape[1]):
-            zeros = others = parts = 0
-            for signal in range(raw.shape[2]):
-                at = turbine, slot, signal
-                value = raw[at] * conversions[signal, 0] + conversions[signal, 1]
-                valid = conversions[signal, 2] <= value <= conversions[signal, 3]
-                for sentinel in range(sentinels.shape[1]):
-                    valid &= raw[at] != sentinels[signal, sentinel]
-                values[at] = value if valid else np.nan
-                if not valid:
-                    faults[at] = Fault.INVALID if raw[at] == raw[at] else Fault.MISSING
-                zeros += raw[at] == 0
-                others += abs(raw[at]) > 0
-                parts += raw[at] == 0 and signal >= first_part
-            for signal in range(raw.shape[2] if parts and zeros >= 3 and not others else 0):
-                values[turbine, slot, signal], faults[turbine, slot, signal] = np.nan, Fault.ZEROS
+            record = raw[turbine, slot]
+            zeros = _only_zeros(record) >= _LEAST_ZEROS and _only_zeros(record[first_part:]) > 0
+            for signal in range(len(record)):
+                at, reading = (turbine, slot, signal), record[signal]
+                value = reading * ranges[FACTOR, signal] + ranges[OFFSET, signal]
+                valid = ranges[LOWEST, signal] <= value <= ranges[HIGHEST, signal]
+                for sentinel in range(FIRST_SENTINEL, len(ranges)):
+                    valid &= reading != ranges[sentinel, signal]
+                if zeros:
+                    values[at], faults[at] = np.nan, Fault.ZEROS
+                elif valid:
+                    values[at], faults[at] = value, Fault.NONE
+                else:
+                    values[at], faults[at] = np.nan, Fault.MISSING if np.isnan(reading) else Fault.INVALID
     return values, faults
 
 
@@ -59,17 +72,13 @@ def _find_zeros(
             speed = values[turbine, slot, wind]
             lead += 1 if speed >= limits.wind_m_s else -1 if speed > 0 else 0
         for turbine in range(turbines):
-            zeros = others = 0
-            for signal in range(signals if raw[turbine, slot, wind] == 0 else 0):
-                zeros += raw[turbine, slot, signal] == 0
-                others += abs(raw[turbine, slot, signal]) > 0
-            if zeros > 1 and not others:
+            if raw[turbine, slot, wind] == 0 and _only_zeros(raw[turbine, slot]) > 1:
                 plain = faults[turbine, slot, wind] == Fault.ZEROS
                 at_once = plain or lead > 1 or last_wind[turbine] >= limits.wind_m_s
                 run[turbine] += 1 + limits.calm_slots * at_once
                 for signal in range(signals if run[turbine] > limits.calm_slots else 0):
                     values[turbine, slot, signal], faults[turbine, slot, signal] = np.nan, Fault.ZEROS
-            elif raw[turbine, slot, wind] == raw[turbine, slot, wind]:
+            elif not np.isnan(raw[turbine, slot, wind]):
                 run[turbine], last_wind[turbine] = 0, values[turbine, slot, wind]
 
 
@@ -170,18 +179,24 @@ class Screened(NamedTuple):
     hints: Hints
 
 
+class Converter:
+    """Units, ranges, sentinels and plain records of zeros alone, which need no memory."""
+
+    def __init__(self, farm: Farm, headroom_k: float = 0) -> None:
+        """`headroom_k` widens the default range of the components' temperatures upwards."""
+        self.ranges, self._first_part = range_table(farm.channels, farm.rated_power_kw), len(farm.signals)
+        own_range = [signal.range is not None for signal, _ in farm.channels[farm.temperature_columns]]
+        self.ranges[HIGHEST, farm.temperature_columns] += np.where(own_range, 0, headroom_k)
+
+    def apply(self, raw: Floats) -> tuple[Floats, Ints]:
+        return _convert(np.ascontiguousarray(raw), self.ranges, self._first_part)
+
+
 class Screen:
     limits = Limits()
 
-    def __init__(self, farm: Farm, learnt: Fitted | None = None, headroom_k: float = 0) -> None:
-        """`headroom_k` widens the default range of the components' temperatures upwards."""
-        self.farm, jumps = farm, self.limits.jumps
-        self._conversions = _conversions(farm)
-        own_range = [signal.range is not None for signal, _ in farm.channels[farm.temperature_columns]]
-        self._conversions[farm.temperature_columns, 3] += np.where(own_range, 0, headroom_k)
-        listed = [signal.sentinels for signal, _ in farm.channels]
-        most = max(map(len, listed))
-        self._sentinels = np.array([[*own, *[np.nan] * (most - len(own))] for own in listed], np.float32)
+    def __init__(self, farm: Farm, learnt: Fitted | None = None) -> None:
+        self.farm, self._converter, jumps = farm, Converter(farm), self.limits.jumps
         self._jump_limit = np.full(len(farm.tags), np.inf)
         self._jump_limit[farm.temperature_columns] = jumps.jump_k
         # Peers judge an ambient sensor better, and can tell when it is right again.
@@ -210,7 +225,7 @@ class Screen:
         self._stale = memory.array("stale", "turbine", fill=0, dtype=np.int64)
         self._zeros = memory.array("last_wind", "turbine"), memory.array("zeros", "turbine", fill=0)
         self._ambient = AmbientCheck(farm.column.get("ambient_temperature"), self.memory, self.limits.ambient)
-        self._cross = CrossCheck(farm, self.memory, self._conversions[:, 0], self.limits.cross)
+        self._cross = CrossCheck(farm, self.memory, self._converter.ranges[FACTOR], self.limits.cross)
         if learnt:
             memory.load({"arrays": learnt.data, "notes": {}}, learnt.then)
 
@@ -238,13 +253,9 @@ class Screen:
                 self._ambient.accept(turbine)
         self.memory.close(verdict, farm)
 
-    def convert(self, raw: Floats) -> tuple[Floats, Ints]:
-        """Units, ranges, sentinels and plain records of zeros alone, which need no memory."""
-        return _convert(np.ascontiguousarray(raw), self._conversions, self._sentinels, len(self.farm.signals))
-
     def apply(self, raw: Floats) -> tuple[Floats, Ints]:
         """Screen the next slots, shaped (turbine, slot, signal). Returns readings and a Fault for each."""
-        values, faults = self.convert(raw)
+        values, faults = self._converter.apply(raw)
         column, limits = self.farm.column, self.limits
         if "wind_speed" in column:
             _find_zeros(
@@ -268,17 +279,3 @@ class Screen:
         if "power" not in self.farm.column:
             return np.ones(values.shape[:2], bool)
         return generating(self.farm, values)
-
-
-def _conversions(farm: Farm) -> Floats:
-    """A row per signal: factor, offset, lowest and highest valid value."""
-    rows = []
-    largest = float(np.finfo(np.float32).max)
-    for signal, quantity in farm.channels:
-        factor, offset = quantity.units[signal.unit or quantity.unit]
-        scale = farm.rated_power_kw if quantity.per_rated_power else 1
-        low, high = quantity.low * scale, quantity.high * scale
-        if signal.range:
-            low, high = (limit * factor + offset for limit in signal.range)
-        rows.append((factor, offset, max(low, -largest), min(high, largest)))
-    return np.array(rows, np.float32)

@@ -10,7 +10,7 @@ from rotorwatch.domain.arrays import Flags, Floats, Ints
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.records import Records
 from rotorwatch.domain.time import DAY_S, SLOT_S, SLOTS_PER_DAY, SLOTS_PER_HOUR
-from rotorwatch.screening.averaging import is_valid
+from rotorwatch.screening.ranges import is_valid
 
 _REACH = 26 * SLOTS_PER_HOUR
 """The largest lag that is tried, in slots: as far as two time zones lie apart."""

@@ -15,7 +15,7 @@ from rotorwatch.inputs.first_run.placeholders import placeholders
 from rotorwatch.inputs.first_run.survey import Survey, TagSurvey
 from rotorwatch.inputs.remarks import listed
 from rotorwatch.inputs.vocabulary import BY_VALUES, OTHER, Meaning, is_minor_part
-from rotorwatch.screening.averaging import is_valid
+from rotorwatch.screening.ranges import is_valid
 
 _USUAL_RATED_KW = 2000
 _LARGEST_KW = 25_000
