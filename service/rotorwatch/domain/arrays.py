@@ -1,7 +1,8 @@
 """Array types, and statistics that skip missing values without warnings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache, lru_cache
+from itertools import pairwise
 from math import prod
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -24,6 +25,14 @@ def compiled(function: _Function) -> _Function:
     import numba
 
     return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+
+
+def grouped(keys: Ints) -> Iterator[tuple[int, Ints]]:
+    """Each distinct key, lowest first, with the positions that hold it in their order."""
+    order = np.argsort(keys, kind="stable")
+    ordered = keys[order]
+    starts = np.flatnonzero(np.diff(ordered, prepend=ordered[:1] - 1)).tolist()
+    return ((int(ordered[start]), order[start:end]) for start, end in pairwise([*starts, len(keys)]))
 
 
 def mean(values: Floats, axis: int, at_least: int = 1) -> Floats:

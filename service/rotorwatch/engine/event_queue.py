@@ -1,8 +1,9 @@
 """Events that wait for the farm's clock, and the memory that makes a repeated event harmless."""
 
-import heapq
-from collections.abc import Callable
+from bisect import bisect_left, insort
+from collections.abc import Callable, Sequence
 from hashlib import sha256
+from typing import Any
 
 from rotorwatch.domain.arrays import Plain
 from rotorwatch.domain.events import TIMED, Event, TimedEvent, Verdict
@@ -16,9 +17,15 @@ def _digest(event: Event) -> str:
     return sha256(event.model_dump_json().encode()).hexdigest()[:16]
 
 
+def between(entries: Sequence[tuple[int, Any]], since: int, before: int) -> slice:
+    """Of entries that are sorted by the time with which each begins."""
+    return slice(bisect_left(entries, (since,)), bisect_left(entries, (before,)))
+
+
 class EventQueue:
     def __init__(self) -> None:
         self._waiting: list[tuple[int, str]] = []
+        """By time and text: an order that does not depend on the order of arrival."""
         self._waiting_bytes = 0
         self._seen: dict[str, dict[str, None]] = {}
 
@@ -37,7 +44,7 @@ class EventQueue:
 
     def add(self, event: TimedEvent) -> None:
         text = event.model_dump_json()
-        heapq.heappush(self._waiting, (event.seconds, text))
+        insort(self._waiting, (event.seconds, text))
         self._waiting_bytes += len(text)
 
     def withdraw(self, outdated: Callable[[Verdict], bool]) -> None:
@@ -45,26 +52,16 @@ class EventQueue:
             if outdated(Verdict.model_validate_json(entry[1])):
                 self._waiting.remove(entry)
                 self._waiting_bytes -= len(entry[1])
-                heapq.heapify(self._waiting)
 
     def count(self, since: int, before: int) -> int:
-        if not self._waiting or self._waiting[0][0] >= before:
-            return 0
-        return sum(since <= time < before for time, _ in self._waiting)
+        return len(self._waiting[between(self._waiting, since, before)])
 
     def due(self, before: int, since: int = 0) -> list[TimedEvent]:
-        """In an order that does not depend on the order of arrival."""
-        events, older = [], []
-        while self._waiting and self._waiting[0][0] < before:
-            time, text = entry = heapq.heappop(self._waiting)
-            if time < since:
-                older.append(entry)
-            else:
-                self._waiting_bytes -= len(text)
-                events.append(TIMED.validate_json(text))
-        for entry in older:
-            heapq.heappush(self._waiting, entry)
-        return events
+        due = between(self._waiting, since, before)
+        texts = [text for _, text in self._waiting[due]]
+        del self._waiting[due]
+        self._waiting_bytes -= sum(map(len, texts))
+        return [TIMED.validate_json(text) for text in texts]
 
     def dump(self) -> Plain:
         return {

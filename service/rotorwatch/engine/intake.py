@@ -6,17 +6,18 @@ a tick. The windows that it changes are then run again.
 """
 
 from collections import Counter, defaultdict
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from rotorwatch.domain.arrays import Flags, Floats, Plain
+from rotorwatch.domain.arrays import Flags, Floats, Plain, grouped
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.outputs import Rejection
 from rotorwatch.domain.records import Records
 from rotorwatch.domain.time import DAY_S, SLOT_S, SLOTS_PER_DAY, STEP_S, STEP_SLOTS, iso
 from rotorwatch.engine.clock import TurbineClock
-from rotorwatch.engine.intake_rows import Batch, dump_rows, load_rows, reject, reject_conflicts
+from rotorwatch.engine.intake_rows import Batch, dump_rows, load_rows, reject
 from rotorwatch.engine.leaps import Leaps
 from rotorwatch.engine.readings import Readings
 from rotorwatch.engine.wrong_clocks import Causes, strays
@@ -87,12 +88,9 @@ class Intake:
 
     def add(self, records: Records) -> list[Rejection]:
         with np.errstate(over="ignore"):
-            values = records.values.astype(np.float32)
-        rows = self._take_runs(
-            Records(
-                records.farm, records.turbine.astype(np.int64), records.time.copy(), values, records.origin
-            )
-        )
+            values = records.values.astype(np.float32, order="C")
+        turbines, times = records.turbine.astype(np.int64), records.time.astype(np.int64)
+        rows = self._take_runs(replace(records, turbine=turbines, time=times, values=values))
         batch = Batch(self.farm, rows, MAX_BACKLOG_RECORDS - self.backlog)
         newest = max(clock.latest or 0 for clock in self.clocks) if self.next_step is None else 0
         for row, (turbine, time) in enumerate(zip(rows.turbine.tolist(), rows.time.tolist(), strict=True)):
@@ -139,18 +137,12 @@ class Intake:
         """Steps must come in order. None for one that is skipped."""
         raw, heard, conflicts = self.readings.assemble(step)
         self.readings.close(step)
-        if heard.any():
+        if np.count_nonzero(heard):
             self.last_heard_step = step
         if step > self.last_heard_step + _IDLE_STEPS:
             return None
         end = (step + 1) * STEP_S
-        return Step(
-            end,
-            raw,
-            heard,
-            self._causes.hints(end, self.farm.turbines, self.clocks),
-            reject_conflicts(self.farm, conflicts),
-        )
+        return Step(end, raw, heard, self._causes.hints(end, self.farm.turbines, self.clocks), conflicts)
 
     def let_in(self, step: int | None, closed_before: int) -> tuple[int | None, list[Rejection]]:
         """The rows held for this step, or all. Returns the first of the closed steps that they change."""
@@ -171,7 +163,7 @@ class Intake:
             conflicts += [one for one in now.conflicts if one not in earlier.conflicts]
         for at in steps:
             self.readings.close(at)
-        return min(changed, default=None), reject_conflicts(self.farm, conflicts)
+        return min(changed, default=None), conflicts
 
     def dump(self) -> Plain:
         step = self.next_step or 0
@@ -228,19 +220,17 @@ class Intake:
         may_stray = self.next_step is None and self.late_steps
         if len(rows) < _LEAST_RUN or may_stray or self.backlog + len(rows) > MAX_BACKLOG_RECORDS:
             return rows
-        order, taken = np.argsort(rows.turbine, kind="stable"), np.zeros(len(rows), bool)
-        good = usable(self.farm, rows.values)
-        for own in np.split(order, np.flatnonzero(np.diff(rows.turbine[order])) + 1):
-            turbine, times = rows.turbine[own[0]], rows.time[own]
+        good, taken = usable(self.farm, rows.values), np.zeros(len(rows), bool)
+        for turbine, own in grouped(rows.turbine):
+            times = rows.time[own]
             if len(own) < _LEAST_RUN or self._doubted[turbine] or (times % SLOT_S).any():
                 continue
             # The last two go the usual way, since their tags say whether a window is complete.
             in_order, head = times[-3] < times[-2] < times[-1] <= times[-3] + DAY_S, own[:-2]
             if in_order and self.clocks[turbine].take_run(times[:-2] // SLOT_S, good[head]):
                 taken[head] = True
-                self._usable_at[turbine] = np.maximum(
-                    self._usable_at[turbine], (good[head] * times[:-2, None]).max(0)
-                )
+                usable_at = (good[head] * times[:-2, None]).max(0)
+                self._usable_at[turbine] = np.maximum(self._usable_at[turbine], usable_at)
         self.accepted.append(run := rows[taken])
         self.readings.add(run, np.zeros(len(run), bool))
         self.counts["accepted"] += len(run)
@@ -260,10 +250,10 @@ class Intake:
         if seen and out_of_reach and clock.had_tags(slot, tags):
             self.counts["repeated"] += 1
         elif out_of_reach:
-            batch.rejections.append(self._too_late(batch.rows[row : row + 1]))
+            batch.rejections.append(self._too_late(batch.rows, row))
         elif len(batch.taken) >= batch.room and self._is_leading(clock):
             detail = f"{MAX_BACKLOG_RECORDS} records already wait for slower turbines; send those first"
-            batch.rejections.append(reject(self.farm, batch.rows[row : row + 1], "backlog", detail))
+            batch.rejections.append(reject(self.farm, batch.rows, row, "backlog", detail))
         else:
             if batch.empty[row]:
                 time = batch.rows.time[row] = slot * SLOT_S
@@ -287,7 +277,7 @@ class Intake:
             np.maximum.at(self._usable_at, rows.turbine, batch.usable[places] * rows.time[:, None])
             repeats, conflicts = self.readings.add(rows if now.all() else rows[now], may_repeat[now] > 0)
             self.counts["repeated"] += repeats
-            batch.rejections += reject_conflicts(self.farm, conflicts)
+            batch.rejections += conflicts
             for step in np.unique(held_for[~now]).tolist():
                 self._held[step].append(rows[held_for == step])
         rejections, batch.taken, batch.rejections = batch.rejections, [], []
@@ -314,7 +304,7 @@ class Intake:
             batch.rejections = self._file(batch) + self._believe(turbine, slot)
         detail = f"the turbine's records go on at {iso(slot * SLOT_S)}"
         refuted = [leap for leap in doubted if leap > slot + self.late_steps * STEP_SLOTS]
-        batch.rejections += [reject(self.farm, doubted.pop(leap), "future", detail) for leap in refuted]
+        batch.rejections += [reject(self.farm, doubted.pop(leap), 0, "future", detail) for leap in refuted]
         clock.refute(refuted)
 
     def _believe(self, turbine: int, before: int) -> list[Rejection]:
@@ -335,13 +325,13 @@ class Intake:
         self.clocks[turbine] = self._new_clock()
         self.clocks[turbine].raise_floor(now // SLOT_S)
         self._causes.blame_clock(self.farm.turbines[turbine], self.clocks[turbine], latest * SLOT_S)
-        return [self._too_late(part[row : row + 1]) for part in parts for row in range(len(part))]
+        return [self._too_late(part, row) for part in parts for row in range(len(part))]
 
-    def _too_late(self, record: Records) -> Rejection:
-        clock = self.clocks[record.turbine[0]]
+    def _too_late(self, rows: Records, row: int) -> Rejection:
+        clock = self.clocks[rows.turbine[row]]
         limit = max(clock.passed - self.late_steps, min(clock.passed, self.first_changeable_step)) * STEP_S
         detail = (
             f"this turbine takes no record before {iso(limit)} any more; check its clock, or for older "
             "history run `rotorwatch state rebuild`"
         )
-        return reject(self.farm, record, "late", detail)
+        return reject(self.farm, rows, row, "late", detail)

@@ -1,7 +1,5 @@
 """The intake's rows as a batch, as rejections and as stored state."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from rotorwatch.domain.arrays import Plain
@@ -9,7 +7,6 @@ from rotorwatch.domain.config import Farm
 from rotorwatch.domain.outputs import Rejection
 from rotorwatch.domain.records import Records
 from rotorwatch.engine.clock import bit_sets
-from rotorwatch.engine.readings import Conflict
 from rotorwatch.screening.ranges import usable
 from rotorwatch.state.labelled import Labels, by_name
 
@@ -27,17 +24,9 @@ class Batch:
         self.rejections: list[Rejection] = []
 
 
-def reject(farm: Farm, record: Records, reason: str, detail: str) -> Rejection:
-    turbine = farm.turbines[record.turbine[0]]
-    return Rejection(reason, detail, turbine, int(record.time[0]), record.origin_of(0))
-
-
-def reject_conflicts(farm: Farm, conflicts: Iterable[Conflict]) -> list[Rejection]:
-    rejections = []
-    for turbine, time, tag, value, first, origin in conflicts:
-        detail = f"{farm.tags[tag]} is {value:g}, but an earlier message gave {first:g}, which counts"
-        rejections.append(Rejection("conflict", detail, farm.turbines[turbine], time, origin))
-    return rejections
+def reject(farm: Farm, rows: Records, row: int, reason: str, detail: str) -> Rejection:
+    turbine = farm.turbines[rows.turbine[row]]
+    return Rejection(reason, detail, turbine, int(rows.time[row]), rows.origin_of(row))
 
 
 def dump_rows(parts: list[Records]) -> Plain | None:

@@ -1,13 +1,14 @@
 """What it takes to run recent windows again: earlier states of the farm, and the events since."""
 
 import zlib
-from bisect import bisect_left, insort
+from bisect import insort
 from typing import NamedTuple
 
 import numpy as np
 
 from rotorwatch.domain.arrays import Plain
 from rotorwatch.domain.events import TIMED, Maintenance, TimedEvent, Verdict
+from rotorwatch.engine.event_queue import between
 from rotorwatch.state.spill import Spilled
 
 
@@ -47,7 +48,7 @@ class Past:
         while len(self.checkpoints) > 1 and self.checkpoints[1].step < next_step - self._reach:
             del self.checkpoints[0]
             oldest = self.checkpoints[0]
-            del self._events[: bisect_left(self._events, (oldest.end,))]
+            del self._events[between(self._events, 0, oldest.end)]
             self._repairs = [repair for repair in self._repairs if repair[0] > oldest.end]
             self.recent = self.recent if self.recent and self.recent.step > oldest.step else None
         return self.checkpoints[0].step if self.checkpoints else next_step
@@ -69,7 +70,7 @@ class Past:
 
     def events(self, since: int, before: int) -> list[TimedEvent]:
         """In the order in which the queue gives them."""
-        entries = self._events[bisect_left(self._events, (since,)) : bisect_left(self._events, (before,))]
+        entries = self._events[between(self._events, since, before)]
         texts = [zlib.decompress(content).decode() for _, content in entries]
         timed = sorted(((event := TIMED.validate_json(text)).seconds, text, event) for text in texts)
         return [event for _, _, event in timed]

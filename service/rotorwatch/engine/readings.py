@@ -1,15 +1,17 @@
 """The readings of recent windows as they came, from which each window's records are assembled."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from rotorwatch.domain.arrays import Flags, Floats, Ints
+from rotorwatch.domain.arrays import Flags, Floats, Ints, compiled, grouped
 from rotorwatch.domain.config import Farm
+from rotorwatch.domain.outputs import Rejection
 from rotorwatch.domain.records import Records
 from rotorwatch.domain.time import SLOT_S, STEP_S, STEP_SLOTS
+from rotorwatch.engine.intake_rows import reject
 from rotorwatch.screening.averaging import FAST_S, JITTER_S, Column, are_samples, average
 from rotorwatch.screening.ranges import usable
 from rotorwatch.state.spill import Spilled
@@ -19,23 +21,12 @@ _MOST_ROWS = 30 * STEP_SLOTS
 """Of one turbine in a closed window. Beyond that only their averages are kept, which bounds the memory."""
 
 
-class Conflict(NamedTuple):
-    """A usable value that differs from an earlier one of the same turbine, time and tag."""
-
-    turbine: int
-    time: int
-    tag: int
-    value: float
-    first: float
-    origin: tuple[int, int] | None = None
-
-
 class Assembled(NamedTuple):
     raw: Floats
     """(turbine, slot, signal)"""
     heard: Flags
     """(turbine, slot): a message came, even if it held no value."""
-    conflicts: list[Conflict]
+    conflicts: list[Rejection]
     """Between readings whose times differ only by their jitter."""
 
 
@@ -44,7 +35,14 @@ class Merged(NamedTuple):
     """One row for each turbine and time, with each tag's first usable value, or else its first."""
     brings_news: Flags
     """For each of the new rows."""
-    conflicts: list[Conflict]
+    conflicts: list[Rejection]
+
+
+def _conflict(farm: Farm, rows: Records, row: int, tag: int, first: float) -> Rejection:
+    """A usable value that differs from an earlier one of the same turbine, time and tag."""
+    value = rows.values[row, tag]
+    detail = f"{farm.tags[tag]} is {value:g}, but an earlier message gave {first:g}, which counts"
+    return reject(farm, rows, row, "conflict", detail)
 
 
 def merge(farm: Farm, new: Records, earlier: Sequence[Records] = ()) -> Merged:
@@ -60,9 +58,8 @@ def merge(farm: Farm, new: Records, earlier: Sequence[Records] = ()) -> Merged:
     differs = good[known:] & ~np.isclose(new.values, first, rtol=1e-6)
     conflicts = []
     for row in np.flatnonzero(differs.any(1)).tolist():
-        at = row, int(differs[row].argmax())
-        told = int(new.turbine[row]), int(new.time[row]), at[1], float(new.values[at]), float(first[at])
-        conflicts.append(Conflict(*told, new.origin_of(row)))
+        tag = int(differs[row].argmax())
+        conflicts.append(_conflict(farm, new, row, tag, first[row, tag]))
     brings_news = np.zeros(count, bool)
     brings_news[firsts] = brings_news[winner] = True
     return Merged(
@@ -70,11 +67,14 @@ def merge(farm: Farm, new: Records, earlier: Sequence[Records] = ()) -> Merged:
     )
 
 
-def by_step(records: Records) -> Iterator[tuple[int, Ints]]:
-    steps = records.time // STEP_S
-    order = np.argsort(steps, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(steps[order])) + 1) if len(order) else ():
-        yield int(steps[rows[0]]), rows
+@compiled
+def _spread(turbine: Ints, time: Ints, values: Floats, raw: Floats, heard: Flags) -> None:
+    """Put rows that lie on the grid in their places in their window."""
+    for row in range(len(time)):
+        slot = time[row] // SLOT_S % STEP_SLOTS
+        heard[turbine[row], slot] = True
+        for tag in range(values.shape[1]):
+            raw[turbine[row], slot, tag] = values[row, tag]
 
 
 def _samples(merged: Records) -> Flags:
@@ -116,25 +116,26 @@ class Readings:
         spilt = (step + 1 for step in self._irregular)
         return min((step for step in (*self._parts, *spilt) if step >= since), default=None)
 
-    def add(self, records: Records, may_repeat: Flags) -> tuple[int, list[Conflict]]:
+    def add(self, records: Records, may_repeat: Flags) -> tuple[int, list[Rejection]]:
         """Returns the number of rows that only repeat what is known, and the conflicts."""
-        repeats, conflicts = 0, []
-        for step, rows in by_step(records):
+        repeats, conflicts, steps = 0, [], records.time // STEP_S
+        with_repeats = set(steps[may_repeat].tolist())
+        for step, rows in grouped(steps):
             new, parts = records[rows], self._opened(step)
-            if may_repeat[rows].any():
+            if step in with_repeats:
                 new, found = self._without_repeats(step, new)
                 repeats += len(rows) - len(new) - len(found)
                 conflicts += found
                 if len(new):
                     self._irregular.add(step)
             if len(new):
-                parts.append(Records(new.farm, new.turbine, new.time, new.values))
+                parts.append(new if new.origin is None else replace(new, origin=None))
             if len(parts) > _MOST_PARTS:
                 parts[:] = [Records.join(parts)]
         return max(0, repeats), conflicts
 
     def load(self, records: Records, closed: bool = False) -> None:
-        for step, rows in by_step(records):
+        for step, rows in grouped(records.time // STEP_S):
             part = Records(records.farm, records.turbine[rows], records.time[rows], records.values[rows])
             self._opened(step).append(part)
             if (part.time % SLOT_S).any() or not np.diff(np.sort(part.turbine << 40 | part.time)).all():
@@ -144,15 +145,13 @@ class Readings:
 
     def assemble(self, step: int) -> Assembled:
         shape = len(self._farm.turbines), STEP_SLOTS
-        window = Assembled(
-            np.full((*shape, len(self._farm.tags)), np.nan, np.float32), np.zeros(shape, bool), []
-        )
+        window = Assembled(np.empty((*shape, len(self._farm.tags)), np.float32), np.zeros(shape, bool), [])
+        window.raw.fill(np.nan)
         if step in self._irregular or step - 1 in self._irregular:
             self._assemble_irregular(step, window)
         else:
             for part in self._at(step):
-                places = part.turbine, part.time // SLOT_S - step * STEP_SLOTS
-                window.raw[places], window.heard[places] = part.values, True
+                _spread(part.turbine, part.time, part.values, window.raw, window.heard)
         return window
 
     def close(self, step: int) -> None:
@@ -172,14 +171,9 @@ class Readings:
             )
             # Ten-minute values that came a little early count in the next step.
             early = ~_samples(rows) & (rows.time >= (step + 1) * STEP_S - JITTER_S)[:, None]
-            others = replace(rows, values=np.where(early, rows.values, np.nan))[dense[rows.turbine]]
-            rows = Records.join(
-                [
-                    averages,
-                    others[np.flatnonzero(~np.isnan(others.values).all(1))],
-                    rows[~dense[rows.turbine]],
-                ]
-            )
+            others = replace(rows, values=np.where(early, rows.values, np.nan))
+            is_dense, has_early = dense[rows.turbine], ~np.isnan(others.values).all(1)
+            rows = Records.join([averages, others[is_dense & has_early], rows[~is_dense]])
             self.averaged.update((step, turbine) for turbine in np.flatnonzero(dense).tolist())
         self._parts[step] = [rows]
         if not (rows.time % SLOT_S).any():
@@ -220,7 +214,7 @@ class Readings:
         parts = self._parts[step] = self._at(step)
         return parts
 
-    def _without_repeats(self, step: int, new: Records) -> tuple[Records, list[Conflict]]:
+    def _without_repeats(self, step: int, new: Records) -> tuple[Records, list[Rejection]]:
         if averaged := [turbine for at, turbine in self.averaged if at == step]:
             known = ~np.isnan(self.assemble(step).raw[new.turbine, new.time // SLOT_S % STEP_SLOTS])
             values = np.where(known & np.isin(new.turbine, averaged)[:, None], np.nan, new.values)
@@ -255,8 +249,7 @@ class Readings:
             for pair in np.flatnonzero(np.diff(record[rivals]) == 0):
                 later, first = rivals[pair], rivals[record[rivals] == record[rivals[pair]]][-1]
                 if not np.isclose(values[later], values[first], rtol=1e-6):
-                    place = int(rows.turbine[given[later]]), int(rows.time[given[later]]), tag
-                    conflicts.append(Conflict(*place, float(values[later]), float(values[first])))
+                    conflicts.append(_conflict(self._farm, rows, given[later], tag, values[first]))
             return Column(values[order].astype(np.float64), is_sample[order], record[order])
 
         records = np.full((heard.size, raw.shape[2]), np.nan)

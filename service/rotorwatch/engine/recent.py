@@ -5,10 +5,11 @@ Nothing is stored for this: the readings are those that the intake keeps for lat
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from rotorwatch.detectors.base import Detector
 from rotorwatch.detectors.performance.production import Production, ProductionModel
 from rotorwatch.detectors.temperature.expected import Expected, Scorer, TemperatureModels
 from rotorwatch.detectors.window import RECENT_SLOTS
@@ -21,7 +22,9 @@ from rotorwatch.engine.intake import Intake
 from rotorwatch.engine.record_path import HEADROOM_K
 from rotorwatch.models.power.conditions import Conditions
 from rotorwatch.screening.screen import Converter, Screen
+from rotorwatch.state.labelled import Model
 
+_Model = TypeVar("_Model", bound=Model)
 _WEEK_STEPS = RECENT_SLOTS // STEP_SLOTS
 _DAY_STEPS = DAY_S // STEP_S
 _MOST_STEPS = 29 * _DAY_STEPS
@@ -83,7 +86,8 @@ class Recent:
         if start == end:
             return None
         columns, others = [farm.tags.index(tag) for tag in tags], np.arange(len(farm.turbines)) != turbine
-        expectation = _Expectation(farm, *self._models(), self._baselines, self._changed_at)
+        models = self._model(Expected, TemperatureModels), self._model(Production, ProductionModel)
+        expectation = _Expectation(farm, *models, self._baselines, self._changed_at)
         parts, heards = [], []
         for time, raw, shown, screened, heard in self._steps(start // STEP_S, -(-end // STEP_S)):
             expected = expectation.of(screened, time)[..., columns]
@@ -97,18 +101,10 @@ class Recent:
         peers_heard = heard[others].mean(0) if others.any() else np.full(len(times), np.nan)
         return Trace(times, signals, heard[turbine], peers_heard, expectation.in_training(turbine))
 
-    def _models(self) -> tuple[TemperatureModels | None, ProductionModel | None]:
-        if not (bundle := self._bundle):
-            return None, None
-        stored, labels = bundle.models, (bundle.labels, self._farm.labels)
-        return (
-            TemperatureModels.load(stored[Expected.name], *labels)
-            if Expected.name in self._running
-            else None,
-            ProductionModel.load(stored[Production.name], *labels)
-            if Production.name in self._running
-            else None,
-        )
+    def _model(self, detector: type[Detector], kind: type[_Model]) -> _Model | None:
+        if not (self._bundle and detector.name in self._running):
+            return None
+        return kind.load(self._bundle.models[detector.name], self._bundle.labels, self._farm.labels)
 
     def _steps(self, first: int, end: int) -> Iterator[tuple[int, Floats, Floats, Floats, Flags]]:
         """Each window's start; its readings as received, to be shown, and screened; and who was heard."""

@@ -34,7 +34,8 @@ def _assemble(
             clock[_BEFORE_LEAP] = clock[_SLOT] * leaps
             waits = clock[_SLOT] > clock[_HANDED_ON]
             for tag in range(len(needed)):
-                records[done, tag] = total[tag] / count[tag] if awaited[tag] else np.nan
+                if waits:
+                    records[done, tag] = total[tag] / count[tag] if awaited[tag] else np.nan
                 came = needed[tag] and (count[tag] > 0 or not clock[_SLOT])
                 awaited[tag] = _AWAITED_RECORDS if came else max(awaited[tag] - 1, 0)
                 total[tag] = count[tag] = newest[tag] = 0
@@ -43,7 +44,7 @@ def _assemble(
         whole = not sampled and slot > clock[_HANDED_ON]
         for tag in range(len(needed)):
             value = rows[row, tag]
-            if value == value and (not count[tag] or (sampled and times[row] > newest[tag])):
+            if not np.isnan(value) and (not count[tag] or (sampled and times[row] > newest[tag])):
                 total[tag], count[tag], newest[tag] = total[tag] + value, count[tag] + 1, times[row]
             whole &= count[tag] > 0 or not awaited[tag]
         if whole:

@@ -14,7 +14,7 @@ from rotorwatch.alarms.overheats import OverheatLog, broken
 from rotorwatch.detectors.temperature.overheat import Judged, Overheating
 from rotorwatch.detectors.temperature.overheat_story import Story
 from rotorwatch.detectors.temperature.sudden import SuddenRise
-from rotorwatch.domain.arrays import Floats, Ints, Plain
+from rotorwatch.domain.arrays import Floats, Ints, Plain, grouped
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.events import Maintenance, Verdict
 from rotorwatch.domain.findings import RAISE_SCORE, Explanation
@@ -120,12 +120,8 @@ class RecordPath:
         if not (self._on and parts):
             return []
         rows, events = Records.join(parts), []
-        values, order = (
-            self._converter.apply(rows.values[None])[0][0],
-            np.argsort(rows.turbine, kind="stable"),
-        )
-        for own in np.split(order, np.flatnonzero(np.diff(rows.turbine[order])) + 1) if len(rows) else ():
-            turbine = int(rows.turbine[own[0]])
+        values = self._converter.apply(rows.values[None])[0][0]
+        for turbine, own in grouped(rows.turbine):
             slots, records = self._assembly.add(turbine, rows.time[own].astype(np.int64), values[own])
             waiting = self._repairs.get(self._farm.turbines[turbine], [])
             while waiting and (cut := np.searchsorted(slots, waiting[0][0] // SLOT_S)) < len(slots):
