@@ -69,76 +69,89 @@ _UNJUDGED = {
 
 
 @compiled
-def _tally_blindness(faults: Ints, heard: Flags, blind: Floats, limits: SensorLimits) -> tuple[Ints, Flags]:
-    """Counts each turbine's run of useless records. Returns the faults and records without those."""
-    faults, present = faults.copy(), heard.copy()
-    for turbine in range(heard.shape[0]):
-        for slot in range(heard.shape[1]):
-            missing = invalid = 0
-            for fault in faults[turbine, slot]:
-                missing += fault in (Fault.MISSING.value, Fault.ZEROS.value)
-                invalid += fault == Fault.INVALID
-            if missing + invalid < faults.shape[2] or 0 < invalid < limits.bad_record_tags:
-                blind[turbine] = 0
-            elif heard[turbine, slot]:
-                blind[turbine] += 1
-                faults[turbine, slot], present[turbine, slot] = Fault.MISSING, False
-    return faults, present
+def _is_useless(faults: Ints, limits: SensorLimits) -> bool:
+    """Whether a record holds nothing usable, beyond what one sensor's fault explains."""
+    invalid = 0
+    for fault in faults:
+        if fault == Fault.INVALID:
+            invalid += 1
+        elif fault != Fault.MISSING and fault != Fault.ZEROS:
+            return False
+    return not 0 < invalid < limits.bad_record_tags
 
 
 @compiled
 def _tally_feed(
-    faults: Ints, present: Flags, silent: Floats, stale: Floats, heard_today: Floats, limits: SensorLimits
-) -> Floats:
-    """Returns each turbine's score."""
-    turbines, slots = present.shape
-    # When the whole farm is silent the fault is the feed's, which the data-age metric shows.
-    expected = 0
+    faults: Ints, heard: Flags, state: tuple[Floats, ...], limits: SensorLimits
+) -> tuple[Flags, Floats]:
+    """Returns the records that came and were not useless, and each turbine's score."""
+    blind, silent, stale, heard_today = state
+    turbines, slots = heard.shape
+    present, score, expected = heard.copy(), np.empty((turbines, 1)), 0
     for slot in range(slots):
-        expected += 1 if turbines == 1 or present[:, slot].any() else 0
-    score = np.empty((turbines, 1))
+        for turbine in range(turbines):
+            if not _is_useless(faults[turbine, slot], limits):
+                blind[turbine] = 0
+            elif heard[turbine, slot]:
+                blind[turbine] += 1
+                present[turbine, slot] = False
+        # When the whole farm is silent the fault is the feed's, which the data-age metric shows.
+        expected += turbines == 1 or present[:, slot].any()
     for turbine in range(turbines):
-        heard = copies = 0
+        records = copies = 0
         for slot in range(slots):
-            heard += present[turbine, slot]
+            records += present[turbine, slot]
             copies += faults[turbine, slot, 0] == Fault.STALE_RECORD
-        heard_today[turbine] += heard
-        silent[turbine] = 0 if heard else silent[turbine] + expected
-        stale[turbine] = copies if heard > copies else stale[turbine] + copies
+        heard_today[turbine] += records
+        silent[turbine] = 0 if records else silent[turbine] + expected
+        stale[turbine] = copies if records > copies else stale[turbine] + copies
         score[turbine, 0] = max(silent[turbine] / limits.silent_slots, stale[turbine] / limits.stale_slots)
-    return score
+    return present, score
 
 
 @compiled
 def _tally_sensors(
     faults: Ints,
+    heard: Flags,
     present: Flags,
     raw: Floats,
-    last_fault: Ints,
-    state: tuple[Floats, ...],
+    state: tuple[Floats, Floats, Ints, Floats, Floats],
     weights: Floats,
     limits: SensorLimits,
 ) -> Floats:
-    """Returns each sensor's score."""
-    bad, missing, last_value, good_today = state
+    """Returns each sensor's score. A useless record is the feed's fault, and does not count."""
+    bad, missing, last_fault, last_value, good_today = state
     score, fade = np.empty(bad.shape), 0.5 ** (1 / limits.half_life_slots)
     for turbine in range(faults.shape[0]):
-        heard = present[turbine].sum()
+        records = present[turbine].sum()
         for signal in range(faults.shape[2]):
             at = turbine, signal
             good, given, weight = 0, False, 0.0
             for slot in range(faults.shape[1]):
                 fault = faults[turbine, slot, signal]
-                good += fault == Fault.NONE
-                given |= fault != Fault.MISSING
-                if weights[fault]:
-                    weight += weights[fault]
-                    last_fault[at], last_value[at] = fault, raw[turbine, slot, signal]
+                if fault == Fault.NONE:
+                    good, given = good + 1, True
+                elif present[turbine, slot] or not heard[turbine, slot]:
+                    given |= fault != Fault.MISSING
+                    if weights[fault]:
+                        weight += weights[fault]
+                        last_fault[at], last_value[at] = fault, raw[turbine, slot, signal]
             good_today[at] += good
-            missing[at] = 0 if given else missing[at] + heard
+            missing[at] = 0 if given else missing[at] + records
             bad[at] = min(bad[at] * fade**good + weight, limits.remembered_readings)
             score[at] = max(bad[at] / limits.bad_readings, missing[at] / limits.missing_slots)
     return score
+
+
+@compiled
+def _worst_by_alarm(scores: Floats, joint: Flags, component: Ints, alarms: int) -> Floats:
+    """A column for each component, and a last for the `joint` signals. Those that recover leave it."""
+    worst = np.zeros((len(scores), alarms))
+    for turbine, signal in np.ndindex(scores.shape):
+        joint[turbine, signal] &= scores[turbine, signal] >= HOLD_SCORE
+        at = turbine, -1 if joint[turbine, signal] else component[signal]
+        worst[at] = max(worst[at], scores[turbine, signal])
+    return worst
 
 
 class Sensors(Detector):
@@ -175,27 +188,28 @@ class Sensors(Detector):
         self._weights = self.limits.weights()
         self._is_temperature = np.isin(farm.tags, farm.temperature_tags)
         self._components = tuple(dict.fromkeys(farm.owners))
-        self._owns = np.array([[owner == name for owner in farm.owners] for name in self._components])
+        self._component = np.array([self._components.index(owner) for owner in farm.owners])
+        self._owns = self._component == np.arange(len(self._components))[:, None]
 
     def update(self, window: Window) -> None:
-        faults, present = _tally_blindness(
-            window.screened.faults, window.screened.heard, self._blind, self.limits
-        )
-        self._watch_feed(window, faults, present)
-        self._watch_sensors(window, faults, present, window.screened.raw)
+        state = self._blind, self._silent, self._stale, self._heard_today
+        present, score = _tally_feed(window.screened.faults, window.screened.heard, state, self.limits)
+        self._watch_feed(window, score)
+        self._watch_sensors(window, present)
         if window.end % DAY_S == 0:
             heard = self._heard_today[:, None]
             window.publish("coverage", heard / SLOTS_PER_DAY)
             window.publish("usable_share", self._good_today / np.where(heard, heard, np.nan), self.farm.tags)
             self._heard_today[:], self._good_today[:] = 0, 0
 
-    def _watch_feed(self, window: Window, faults: Ints, present: Flags) -> None:
-        score = _tally_feed(faults, present, self._silent, self._stale, self._heard_today, self.limits)
+    def _watch_feed(self, window: Window, score: Floats) -> None:
         hints, names = window.screened.hints, self.farm.turbines
         for name in hints.not_begun:
             self._silent[self.farm.turbine_index[name]] = score[self.farm.turbine_index[name]] = 0
-        explained = np.array([name in hints.values for name in names]) if hints.values else False
-        if (blind := self._blind >= np.where(explained, 1, self.limits.blind_records)).any():
+        blind = self._blind >= self.limits.blind_records
+        if hints.values:
+            blind |= (self._blind > 0) & [name in hints.values for name in names]
+        if np.count_nonzero(blind):
             heard = window.screened.heard.any(1)
             alarmed = blind & (heard & blind[heard].all() | window.in_alarm("data_quality", ("feed",))[:, 0])
             score[:, 0] = np.maximum(score[:, 0], np.maximum(alarmed, self._blind / self.limits.silent_slots))
@@ -228,16 +242,13 @@ class Sensors(Detector):
             {"fault": "unusable", "hours": round(seconds / 3600, 1)},
         )
 
-    def _watch_sensors(self, window: Window, faults: Ints, present: Flags, raw: Floats) -> None:
-        state = self._bad, self._missing, self._value, self._good_today
-        scores = _tally_sensors(faults, present, raw, self._fault, state, self._weights, self.limits)
+    def _watch_sensors(self, window: Window, present: Flags) -> None:
+        raw, _, faults, heard, hints = window.screened
+        state = self._bad, self._missing, self._fault, self._value, self._good_today
+        scores = _tally_sensors(faults, heard, present, raw, state, self._weights, self.limits)
         if window.distrusted is not None:
             for counts in (scores, self._bad, self._missing, self._good_today):
                 counts[window.distrusted] = 0
-
-        def fault_of(turbine: int, signal: int) -> Fault:
-            absent = self._missing[turbine, signal] / self.limits.missing_slots >= scores[turbine, signal]
-            return Fault.MISSING if absent else Fault(self._fault[turbine, signal])
 
         def explain(turbine: int, component: int) -> Explanation:
             joint = component == len(self._components)
@@ -246,30 +257,25 @@ class Sensors(Detector):
             )
             worst = int(own.argmax())
             tags = tuple(self.farm.tags[at] for at in np.flatnonzero(own >= min(1, own[worst])))
-            fault = fault_of(turbine, worst)
+            absent = self._missing[turbine, worst] / self.limits.missing_slots >= scores[turbine, worst]
+            fault = Fault.MISSING if absent else Fault(self._fault[turbine, worst])
             complaint = _COMPLAINTS[fault].format(value=self._value[turbine, worst])
             consequence = _CONSEQUENCES.get(fault, _UNJUDGED.get(self.farm.owners[worst], _UNWATCHED))
             summary = f"{self.farm.tags[worst]} {complaint}. {consequence}"
             if joint:
-                cause = window.screened.hints.values.get(self.farm.turbines[turbine], "") * (
-                    fault == Fault.MISSING
-                )
+                cause = hints.values.get(self.farm.turbines[turbine], "") if absent else ""
                 summary = (
                     "Several signals have failed together, so their parts are not being monitored. "
                     f"For one, {self.farm.tags[worst]} {complaint}. {cause}"
                 )
             return Explanation(summary.strip(), tags, {"fault": fault.name.lower()})
 
-        self._joint &= scores >= HOLD_SCORE
-        if (failed := scores >= RAISE_SCORE).any():
+        if np.count_nonzero(failed := scores >= RAISE_SCORE):
             apart = window.in_alarm("data_quality", self._components) @ self._owns
             # Signals that froze together are found at different times, but are all set aside by then.
             suspect = (failed | (faults[:, -1] == Fault.STILL) & self._is_temperature) & ~apart
             several = (suspect @ self._owns.T).sum(1, keepdims=True) > 1
             self._joint |= failed & ~apart & several
-        by_component = ((scores * ~self._joint)[:, None, :] * self._owns).max(2)
-        together = (scores * self._joint).max(1, keepdims=True)
         components = *self._components, "signals"
-        window.report(
-            Finding("sensors", "data_quality", components, np.hstack([by_component, together]), explain)
-        )
+        by_alarm = _worst_by_alarm(scores, self._joint, self._component, len(components))
+        window.report(Finding("sensors", "data_quality", components, by_alarm, explain))

@@ -2,35 +2,35 @@
 
 import numpy as np
 
-from rotorwatch.domain.arrays import Floats, Ints, compiled, median
+from rotorwatch.domain.arrays import Flags, Floats, Ints, compiled, median
 from rotorwatch.screening.faults import Fault
 from rotorwatch.screening.limits import AmbientLimits
 from rotorwatch.state.memory import Memory
 
 
 @compiled
-def _weigh_ambient(
-    air: Floats, middle: Floats, faults: Ints, state: tuple[Floats, ...], limits: AmbientLimits
-) -> None:
-    """`air` is (turbine, slot), less each sensor's usual offset; `middle` is NaN with under three."""
+def _weigh_ambient(air: Floats, middle: Floats, state: tuple[Floats, ...], limits: AmbientLimits) -> Flags:
+    """Returns the sensors that are wrong.
+
+    `air` is (turbine, slot), less each sensor's usual offset; `middle` is NaN with under three.
+    """
     offset, seen, last, leaps = state
     turbines, slots = air.shape
-    sums = np.zeros((5, turbines))
-    count, error, distance, jitter, before = sums[0], sums[1], sums[2], sums[3], sums[4]
-    outvoted = False
+    count, error, distance, jitter, before = np.zeros((5, turbines))
+    wrong, outvoted = np.zeros(turbines, np.bool_), False
     for slot in range(slots):
         present = places = 0
         for turbine in range(turbines):
-            if air[turbine, slot] == air[turbine, slot]:
+            if not np.isnan(air[turbine, slot]):
                 present, places = present + 1, places + turbine
         for turbine in range(turbines if present > 1 else 0):
             gap, change = air[turbine, slot] - middle[slot], air[turbine, slot] - last[turbine]
-            if present == 2 and air[turbine, slot] == air[turbine, slot]:
+            if present == 2 and not np.isnan(air[turbine, slot]):
                 other = places - turbine
                 gap, theirs = air[turbine, slot] - air[other, slot], air[other, slot] - last[other]
                 if abs(change - theirs) > limits.leap_k and abs(change) > abs(theirs):
                     leaps[turbine] += abs(change - theirs)
-            if gap == gap:
+            if not np.isnan(gap):
                 jitter[turbine] += abs(gap - before[turbine]) if count[turbine] else 0
                 count[turbine] += 1
                 error[turbine] += gap
@@ -59,8 +59,8 @@ def _weigh_ambient(
         elif leaps[turbine] <= limits.leap_k + 2 * (all_leaps - leaps[turbine]):
             leaps[turbine] *= leaps[turbine] > all_leaps / 3
             continue
-        for slot in range(slots):
-            faults[turbine, slot] = Fault.DISAGREES
+        wrong[turbine] = True
+    return wrong
 
 
 class AmbientCheck:
@@ -81,7 +81,7 @@ class AmbientCheck:
     def apply(self, values: Floats, faults: Ints) -> None:
         if self._column is None or len(values) < 2:
             return
-        own, its_faults = values[:, :, self._column], faults[:, :, self._column]
-        air = own - self._state[0][:, None]
-        _weigh_ambient(air, median(air, 0, at_least=3), its_faults, self._state, self._limits)
-        own[its_faults > 0] = np.nan
+        air = values[:, :, self._column] - self._state[0][:, None]
+        wrong = _weigh_ambient(air, median(air, 0, at_least=3), self._state, self._limits)
+        if np.count_nonzero(wrong):
+            values[wrong, :, self._column], faults[wrong, :, self._column] = np.nan, Fault.DISAGREES

@@ -60,7 +60,7 @@ Field = _Fields()
 def implied_wind(load: float, rated_m_s: float, limits: CrossLimits) -> tuple[float, float]:
     """The least and the most wind in which a turbine that runs freely gives this load."""
     root = np.cbrt(min(load, 1.0))
-    if rated_m_s != rated_m_s:
+    if np.isnan(rated_m_s):
         return limits.lowest_rated_m_s * root, limits.highest_rated_m_s * root
     return rated_m_s * root, rated_m_s * root
 
@@ -84,7 +84,7 @@ def _speed(now: Floats, turbine: int, limits: CrossLimits) -> float:
         if now[turbine, role, Field.REPEATS] < limits.stuck_slots and now[turbine, role, Field.DOUBT] < 3:
             # Until full speed is learnt, a rotor is only known to stand or to work.
             rough = 0.75 if rpm > working_rpm else 0.0 if rpm < working_rpm / 3 else np.nan
-            share = np.fmin(share, rpm / full if full == full else rough)
+            share = np.fmin(share, rough if np.isnan(full) else rpm / full)
     return share
 
 
@@ -104,7 +104,7 @@ def _peers_winds(now: Floats, turbine: int, divide: float) -> tuple[int, int, in
     above = below = confirmed = 0
     for peer in range(len(now)):
         wind = _believed(now, peer, WIND)
-        if peer != turbine and wind == wind:
+        if peer != turbine and not np.isnan(wind):
             above += wind > divide
             below += wind <= divide
             load, rated_m_s = _believed(now, peer, POWER), now[peer, WIND, Field.USUAL]
@@ -118,7 +118,7 @@ def _all_read_low(now: Floats, turbine: int, limits: CrossLimits) -> bool:
     lead = 0
     for peer in range(len(now)):
         load, wind = _believed(now, peer, POWER), _believed(now, peer, WIND)
-        if peer != turbine and load > PRODUCING_SHARE and wind == wind:
+        if peer != turbine and load > PRODUCING_SHARE and not np.isnan(wind):
             least, _ = implied_wind(load, now[peer, WIND, Field.USUAL], limits)
             lead += 1 if wind < (1 - limits.wind_share / 2) * least else -1
     return lead > 0
@@ -173,9 +173,9 @@ def weigh_power_and_wind(now: Floats, turbine: int, pitch: float, told: bool, li
     # To spin with no load, a turbine needs about two degrees more pitch than its wind in m/s.
     stands = now[turbine, ROTOR, Field.VALUE] < limits.working_rotor_rpm / 3
     stands |= now[turbine, GENERATOR, Field.VALUE] < limits.working_generator_rpm / 3
-    set_to_work = speed != speed and not stands and 0 < abs(pitch) < limits.fine_pitch_deg
+    set_to_work = np.isnan(speed) and not stands and 0 < abs(pitch) < limits.fine_pitch_deg
     if (speed > 0.6 or set_to_work) and not (told or pitch > wind + 2):
-        working = good_wind >= limits.turning_m_s or (speed > 0.9 and good_wind != good_wind)
+        working = good_wind >= limits.turning_m_s or (speed > 0.9 and np.isnan(good_wind))
         if working and load <= (PRODUCING_SHARE if stuck else limits.idle_load):
             power[Field.CHARGE] = 1
             return
@@ -237,7 +237,7 @@ def weigh_speeds(now: Floats, turbine: int, pitch: float, limits: CrossLimits) -
         # The generator of a direct drive is as slow as its rotor.
         stands = share < _STANDING_SHARE or rpm < limits.working_rotor_rpm / 20
         held_up = stands and power[Field.REPEATS] >= limits.stuck_slots
-        if not load > (limits.idle_load if held_up else 2 * PRODUCING_SHARE) or rpm != rpm:
+        if not load > (limits.idle_load if held_up else 2 * PRODUCING_SHARE) or np.isnan(rpm):
             continue
         least = _least_speed(load, limits)
         if share < (1 - limits.slow_share) * least or stands:
@@ -256,7 +256,7 @@ def weigh_speeds(now: Floats, turbine: int, pitch: float, limits: CrossLimits) -
             lags = own[Field.REPEATS] > twin[Field.REPEATS] + limits.stuck_slots
             if own[Field.VERDICT] or ((further or lags) and not twin[Field.VERDICT]):
                 own[Field.CHARGE] = 1
-        elif (1 - limits.slow_share / 2) * least < share < 1 + limits.fast_share / 2 or share != share:
+        elif (1 - limits.slow_share / 2) * least < share < 1 + limits.fast_share / 2 or np.isnan(share):
             own[Field.CHARGE] = AGREES
 
 

@@ -31,29 +31,33 @@ _LIKE_LOAD = 0.25
 
 @compiled
 def _recall(state: Floats, learnt: Floats, columns: Ints, units: Floats, now: Floats, fewest: int) -> None:
-    """With three turbines or more, rated wind is the farm's median, so that no fault becomes usual.
+    """Put what is stored into `now`.
 
+    With three turbines or more, rated wind is the farm's median, so that no fault becomes usual.
     Gearboxes may differ, so full speed is a turbine's own, until its readings stop fitting that.
     """
-    known = np.empty(len(state))
-    for role, column in enumerate(columns):
-        count = 0
-        for turbine in range(len(state) if column >= 0 else 0):
+    known = np.empty(len(now))
+    for role in range(now.shape[1]):
+        column, count = columns[role], 0
+        for turbine in range(len(now) if column >= 0 else 0):
             own = learnt[turbine, column]
             if own[_UNIT] != units[column]:
                 own[_UNIT], own[_SEEN], own[_USUAL] = units[column], 0, 0
                 state[turbine, column, Field.DOUBT] = state[turbine, column, Field.VERDICT] = 0
+            for field in range(_STORED):
+                now[turbine, role, field] = state[turbine, column, field]
             now[turbine, role, Field.USUAL] = own[_USUAL] if own[_SEEN] >= fewest else np.nan
             if own[_SEEN] >= fewest:
+                # Sorted by insertion, since numba's own median takes seconds to compile.
                 at, count = count, count + 1
                 while at and known[at - 1] > own[_USUAL]:
                     known[at], at = known[at - 1], at - 1
                 known[at] = own[_USUAL]
-        for turbine in range(len(state) if count >= 3 else 0):
+        for turbine in range(len(now) if count >= 3 else 0):
             middle = (known[(count - 1) // 2] + known[count // 2]) / 2
             if role == WIND:
                 now[turbine, role, Field.USUAL] = middle
-            elif state[turbine, column, Field.VERDICT] == Fault.IMPLAUSIBLE.value:
+            elif now[turbine, role, Field.VERDICT] == Fault.IMPLAUSIBLE.value:
                 now[turbine, role, Field.USUAL] = learnt[turbine, column, _USUAL] = middle
 
 
@@ -66,7 +70,7 @@ def _take(own: Floats, record: Floats, columns: Ints, rated_kw: float) -> None:
             continue
         value = np.float32(record[columns[role]] / (rated_kw if role == POWER else 1))
         own[role, Field.VALUE], own[role, Field.CHANGE] = value, value - own[role, Field.LAST]
-        if value != value:
+        if np.isnan(value):
             continue
         if value == own[role, Field.LAST]:
             own[role, Field.REPEATS] += 1
@@ -83,14 +87,14 @@ def _take(own: Floats, record: Floats, columns: Ints, rated_kw: float) -> None:
         own[role, Field.LAST] = value
     load, gust = own[POWER, Field.VALUE], own[WIND, Field.CHANGE]
     before = load - own[POWER, Field.CHANGE]
-    if min(load, before) > PRODUCING_SHARE and max(load, before) < 0.9 and gust == gust:
+    if min(load, before) > PRODUCING_SHARE and max(load, before) < 0.9 and not np.isnan(gust):
         surge = own[WIND, Field.USUAL] * (np.cbrt(load) - np.cbrt(before))
         for role, field, size in (
             (POWER, Field.ROUGHNESS, surge),
             (WIND, Field.ROUGHNESS, gust),
             (WIND, Field.JITTER, gust - surge),
         ):
-            if size == size:
+            if not np.isnan(size):
                 own[role, field] += (1 - _ROUGHNESS_KEPT_PER_SLOT) * (abs(size) - own[role, field])
 
 
@@ -99,7 +103,7 @@ def _settle(own: Floats, faults: Ints, columns: Ints, limits: CrossLimits) -> No
     """Add one record's charges to the doubts, and set aside what is not to be believed."""
     load = own[POWER, Field.VALUE]
     for role in range(len(own)):
-        if own[role, Field.VALUE] != own[role, Field.VALUE]:
+        if np.isnan(own[role, Field.VALUE]):
             continue
         doubt, verdict, charge = own[role, Field.DOUBT], own[role, Field.VERDICT], own[role, Field.CHARGE]
         stuck = own[role, Field.REPEATS] >= limits.stuck_slots or own[role, Field.VALUE] == 0
@@ -108,7 +112,7 @@ def _settle(own: Floats, faults: Ints, columns: Ints, limits: CrossLimits) -> No
             continue
         if charge > 0:
             doubt = min(doubt + charge, limits.acquitting_slots)
-            own[role, Field.FAILED_AT] = load if load == load else 0
+            own[role, Field.FAILED_AT] = 0 if np.isnan(load) else load
             if doubt >= limits.convicting_slots:
                 verdict = kind
         elif not verdict:
@@ -162,14 +166,12 @@ def _cross_check(
     learnt: Floats,
     now: Floats,
     columns: Ints,
+    units: Floats,
     rated_kw: float,
     limits: CrossLimits,
 ) -> None:
     pitch_at, curtailed_at, setpoint_at = columns[-3], columns[-2], columns[-1]
-    for role in range(now.shape[1]):
-        for turbine in range(len(now) if columns[role] >= 0 else 0):
-            for field in range(_STORED):
-                now[turbine, role, field] = state[turbine, columns[role], field]
+    _recall(state, learnt, columns, units, now, limits.learnt_after_slots)
     for slot in range(values.shape[1]):
         for turbine in range(len(now)):
             _take(now[turbine], values[turbine, slot], columns, rated_kw)
@@ -197,8 +199,7 @@ class CrossCheck:
         self._columns = np.array([farm.column.get(role, -1) for role in (*_JUDGED, *_CONSULTED)])
         if farm.performance.regulation == "stall":
             self._columns[len(_JUDGED)] = -1  # its blades say nothing of its power
-        self._judged, self._units = self._columns[: len(_JUDGED)], factors.astype(np.float32)
-        self._rated_kw, self._limits = float(farm.rated_power_kw), limits
+        self._units, self._rated_kw, self._limits = factors, float(farm.rated_power_kw), limits
         memory = memory.under(repair="reset", retraining="keep", verdict="adapt", category="data_quality")
         self._state = memory.array("doubts", "turbine", "signal", _STORED, fill=0, dtype=np.float32)
         self._learnt = memory.array("usual", "turbine", "signal", 3, fill=0, dtype=np.float32)
@@ -206,11 +207,8 @@ class CrossCheck:
         self._now[:, :, [Field.VALUE, Field.CHANGE, Field.USUAL]] = np.nan
 
     def apply(self, values: Floats, faults: Ints) -> None:
-        _recall(
-            self._state, self._learnt, self._judged, self._units, self._now, self._limits.learnt_after_slots
-        )
         memory = self._state, self._learnt, self._now
-        _cross_check(values, faults, *memory, self._columns, self._rated_kw, self._limits)
+        _cross_check(values, faults, *memory, self._columns, self._units, self._rated_kw, self._limits)
 
     def distrusted(self) -> Flags:
         return np.asarray(self._state[:, :, Field.VERDICT] > 0)

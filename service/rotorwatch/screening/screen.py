@@ -42,20 +42,20 @@ def _convert(raw: Floats, ranges: Floats, first_part: int) -> tuple[Floats, Ints
     values, faults = np.empty(raw.shape, np.float32), np.empty(raw.shape, np.uint8)
     for turbine in range(raw.shape[0]):
         for slot in range(raw.shape[1]):
+            for signal in range(raw.shape[2]):
+                at = turbine, slot, signal
+                value = raw[at] * ranges[FACTOR, signal] + ranges[OFFSET, signal]
+                valid = (ranges[LOWEST, signal] <= value) & (value <= ranges[HIGHEST, signal])
+                values[at] = value if valid else np.nan
+                faults[at] = Fault.NONE if valid else Fault.MISSING if np.isnan(raw[at]) else Fault.INVALID
+            for sentinel in range(FIRST_SENTINEL, len(ranges)):
+                for signal in range(raw.shape[2]):
+                    if raw[turbine, slot, signal] == ranges[sentinel, signal]:
+                        values[turbine, slot, signal], faults[turbine, slot, signal] = np.nan, Fault.INVALID
             record = raw[turbine, slot]
             zeros = _only_zeros(record) >= _LEAST_ZEROS and _only_zeros(record[first_part:]) > 0
-            for signal in range(len(record)):
-                at, reading = (turbine, slot, signal), record[signal]
-                value = reading * ranges[FACTOR, signal] + ranges[OFFSET, signal]
-                valid = ranges[LOWEST, signal] <= value <= ranges[HIGHEST, signal]
-                for sentinel in range(FIRST_SENTINEL, len(ranges)):
-                    valid &= reading != ranges[sentinel, signal]
-                if zeros:
-                    values[at], faults[at] = np.nan, Fault.ZEROS
-                elif valid:
-                    values[at], faults[at] = value, Fault.NONE
-                else:
-                    values[at], faults[at] = np.nan, Fault.MISSING if np.isnan(reading) else Fault.INVALID
+            for signal in range(raw.shape[2] if zeros else 0):
+                values[turbine, slot, signal], faults[turbine, slot, signal] = np.nan, Fault.ZEROS
     return values, faults
 
 
@@ -86,7 +86,7 @@ def _find_zeros(
 def _find_jumps(
     values: Floats, faults: Ints, limit: Floats, state: tuple[Floats, ...], limits: JumpLimits
 ) -> None:
-    """Distrust a sensor from an impossible jump until it jumps back."""
+    """Distrust a sensor from an impossible jump until it jumps back. Blanks all that has a fault."""
     last, age, repeats, jump, since = state
     for turbine in range(values.shape[0]):
         for slot in range(values.shape[1]):
@@ -95,6 +95,7 @@ def _find_jumps(
                 age[at] += 1
                 since[at] += 1
                 if faults[turbine, slot, signal]:
+                    values[turbine, slot, signal] = np.nan
                     continue
                 value = values[turbine, slot, signal]
                 change = value - last[at]
@@ -107,7 +108,7 @@ def _find_jumps(
                 last[at], age[at], repeats[at] = value, 0, repeats[at] + 1 if change == 0 else 0
                 # A lasting fall cannot raise a false alarm, and is how a mended sensor looks.
                 if jump[at] > 0 or (jump[at] < 0 and since[at] < limits.fall_doubted_slots):
-                    faults[turbine, slot, signal] = Fault.JUMP
+                    values[turbine, slot, signal], faults[turbine, slot, signal] = np.nan, Fault.JUMP
 
 
 @compiled
@@ -118,15 +119,14 @@ def _find_freezes(
     power: int,
     usual: Floats,
     rests: Flags,
-    state: tuple[Floats, ...],
-    stale: Ints,
+    state: tuple[Floats, Floats, Floats, Floats, Ints],
     limits: FreezeLimits,
 ) -> None:
     """Whole degrees and thermostats repeat, so each signal is judged by its own longest healthy run.
 
     One that `rests` at its limits for days is only set aside.
     """
-    held, run, longest, changes = state
+    held, run, longest, changes, stale = state
     for turbine in range(values.shape[0]):
         for slot in range(values.shape[1]):
             present = repeated = 0
@@ -134,7 +134,7 @@ def _find_freezes(
             for signal in range(values.shape[2]):
                 at = turbine, signal
                 value = values[turbine, slot, signal]
-                if value != value:
+                if np.isnan(value):
                     continue
                 present += 1
                 limit = max(usual[signal], longest[at], float(limits.shortest_slots))
@@ -213,16 +213,22 @@ class Screen:
         distrust = self.memory.under(
             repair="reset", retraining="keep", verdict="reset", category="data_quality"
         )
-        self._last, self._jump = distrust.array("last", *each), distrust.array("jump", *each, fill=0)
         memory = self.memory.under(repair="keep", retraining="keep")
-        self._age = memory.array("age", *each, fill=0)
-        self._repeats = memory.array("repeats", *each, fill=0)
-        self._since_jump = memory.array("since_jump", *each, fill=0)
-        self._held = memory.array("held", *each)
-        self._run = memory.array("run", *each, fill=0)
-        self._longest = memory.array("longest", *each, fill=0)
-        self._changes = memory.array("changes", *each, fill=0)
-        self._stale = memory.array("stale", "turbine", fill=0, dtype=np.int64)
+        self._jumps = (
+            distrust.array("last", *each),
+            memory.array("age", *each, fill=0),
+            memory.array("repeats", *each, fill=0),
+            distrust.array("jump", *each, fill=0),
+            memory.array("since_jump", *each, fill=0),
+        )
+        self._run, self._longest = memory.array("run", *each, fill=0), memory.array("longest", *each, fill=0)
+        self._freezes = (
+            memory.array("held", *each),
+            self._run,
+            self._longest,
+            memory.array("changes", *each, fill=0),
+            memory.array("stale", "turbine", fill=0, dtype=np.int64),
+        )
         self._zeros = memory.array("last_wind", "turbine"), memory.array("zeros", "turbine", fill=0)
         self._ambient = AmbientCheck(farm.column.get("ambient_temperature"), self.memory, self.limits.ambient)
         self._cross = CrossCheck(farm, self.memory, self._converter.ranges[FACTOR], self.limits.cross)
@@ -255,27 +261,16 @@ class Screen:
 
     def apply(self, raw: Floats) -> tuple[Floats, Ints]:
         """Screen the next slots, shaped (turbine, slot, signal). Returns readings and a Fault for each."""
+        raw, column, limits = np.ascontiguousarray(raw), self.farm.column, self.limits
         values, faults = self._converter.apply(raw)
-        column, limits = self.farm.column, self.limits
         if "wind_speed" in column:
-            _find_zeros(
-                np.ascontiguousarray(raw), values, faults, column["wind_speed"], self._zeros, limits.zeros
-            )
+            _find_zeros(raw, values, faults, column["wind_speed"], self._zeros, limits.zeros)
         self._cross.apply(values, faults)
+        power = column.get("power", -1)
+        producing = generating(self.farm, values) if power >= 0 else np.ones(values.shape[:2], bool)
         usual = median(self._longest, 0)
         usual[self._never_frozen] = np.inf
-        state = self._held, self._run, self._longest, self._changes
-        producing, power = self._producing(values), column.get("power", -1)
-        _find_freezes(
-            values, faults, producing, power, usual, self._rests, state, self._stale, limits.freezes
-        )
-        jumps = self._last, self._age, self._repeats, self._jump, self._since_jump
-        _find_jumps(values, faults, self._jump_limit, jumps, limits.jumps)
-        np.copyto(values, np.nan, where=faults > 0)
+        _find_freezes(values, faults, producing, power, usual, self._rests, self._freezes, limits.freezes)
+        _find_jumps(values, faults, self._jump_limit, self._jumps, limits.jumps)
         self._ambient.apply(values, faults)
         return values, faults
-
-    def _producing(self, values: Floats) -> Flags:
-        if "power" not in self.farm.column:
-            return np.ones(values.shape[:2], bool)
-        return generating(self.farm, values)
