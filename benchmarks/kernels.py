@@ -17,6 +17,7 @@ from rotorwatch.detectors.behaviour import drift_curves, level_model, levels, lo
 from rotorwatch.detectors.performance import caps, ledger, neighbours, shortfalls, standstill
 from rotorwatch.detectors.temperature import expected, overheat, patterns, peers, ranks, sudden, theta
 from rotorwatch.domain.arrays import median
+from rotorwatch.engine import readings
 from rotorwatch.engine.training import train
 from rotorwatch.models.temperature import drivers, thermal
 from rotorwatch.screening import ambient, cross_check, screen
@@ -46,6 +47,7 @@ MODULES = (
     screen,
     ambient,
     cross_check,
+    readings,
 )
 INNER = (
     "_pair",
@@ -55,6 +57,8 @@ INNER = (
     "_share_air",
     "_follow_swing",
     "_only_zeros",
+    "_is_useless",
+    "_recall",
     "_take",
     "_settle",
     "_learn",
@@ -74,8 +78,9 @@ def convert(raw, ranges, first_part):
     return np.where(faults, np.nan, values), faults
 
 
-def tally_sensors(faults, present, raw, last_fault, state, by_fault, limits):
-    bad, missing, last_value, good_today = state
+def tally_sensors(faults, heard, present, raw, state, by_fault, limits):
+    bad, missing, last_fault, last_value, good_today = state
+    faults = np.where((heard & ~present)[..., None], 1, faults)
     weights, good = by_fault[faults], (faults == 0).sum(1)
     at = np.nonzero(weights)
     last_fault[at[::2]], last_value[at[::2]] = faults[at], raw[at]
@@ -85,12 +90,28 @@ def tally_sensors(faults, present, raw, last_fault, state, by_fault, limits):
     return np.maximum(bad / 1.5, missing / 72)
 
 
-def tally_feed(faults, present, silent, stale, heard_today, limits):
+def tally_feed(faults, came, state, limits):
+    blind, silent, stale, heard_today = state
+    invalid = (faults == 2).sum(2)
+    useless = ((faults == 1) | (faults == 2) | (faults == 8)).all(2) & ((invalid == 0) | (invalid >= 4))
+    lasting, present = np.logical_and.accumulate(useless[:, ::-1], 1)[:, ::-1], came & ~useless
+    blind[:] = blind * lasting[:, 0] + (lasting & came).sum(1)
     heard, copies = present.sum(1), (faults[:, :, 0] == 7).sum(1)
     heard_today += heard
     silent[:] = np.where(heard, 0, silent + present.any(0).sum())
     stale[:] = copies + stale * (heard <= copies)
-    return np.maximum(silent / 72, stale / 6)[:, None]
+    return present, np.maximum(silent / 72, stale / 6)[:, None]
+
+
+def worst_by_alarm(scores, joint, component, alarms):
+    joint &= scores >= 0.5
+    members = np.where(joint, alarms - 1, component)[:, None] == np.arange(alarms)[:, None]
+    return (scores[:, None] * members).max(2)
+
+
+def place_rows(turbine, time, values, raw, heard):
+    places = turbine, time // 600 % 18
+    raw[places], heard[places] = values, True
 
 
 def abnormal_levels(regions, columns, harmless):
@@ -226,6 +247,8 @@ IN_NUMPY = {
     screen._convert: convert,
     sensors._tally_sensors: tally_sensors,
     sensors._tally_feed: tally_feed,
+    sensors._worst_by_alarm: worst_by_alarm,
+    readings._place_rows: place_rows,
     level_model.abnormal_levels: abnormal_levels,
     level_model.find_regions: find_regions,
     thermal._standardise: standardise,

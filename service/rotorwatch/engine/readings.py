@@ -68,7 +68,7 @@ def merge(farm: Farm, new: Records, earlier: Sequence[Records] = ()) -> Merged:
 
 
 @compiled
-def _spread(turbine: Ints, time: Ints, values: Floats, raw: Floats, heard: Flags) -> None:
+def _place_rows(turbine: Ints, time: Ints, values: Floats, raw: Floats, heard: Flags) -> None:
     """Put rows that lie on the grid in their places in their window."""
     for row in range(len(time)):
         slot = time[row] // SLOT_S % STEP_SLOTS
@@ -151,7 +151,7 @@ class Readings:
             self._assemble_irregular(step, window)
         else:
             for part in self._at(step):
-                _spread(part.turbine, part.time, part.values, window.raw, window.heard)
+                _place_rows(part.turbine, part.time, part.values, window.raw, window.heard)
         return window
 
     def close(self, step: int) -> None:
