@@ -96,7 +96,7 @@ def _tally_feed(
                 blind[turbine] += 1
                 present[turbine, slot] = False
         # When the whole farm is silent the fault is the feed's, which the data-age metric shows.
-        expected += turbines == 1 or present[:, slot].any()
+        expected += 1 if turbines == 1 or present[:, slot].any() else 0
     for turbine in range(turbines):
         records = copies = 0
         for slot in range(slots):

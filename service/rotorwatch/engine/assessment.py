@@ -129,10 +129,10 @@ class Assessment:
 
     def _close(self, verdict: Verdict) -> None:
         self.distrust.add(verdict)
-        if self.policy.spares(verdict) and verdict.verdict == "false":
-            return
         if not self.policy.spares(verdict):
             self.policy.close(verdict)
+        elif verdict.verdict == "false":
+            return
         self._screen.closed(verdict)
         self.detectors.close(verdict, self.window)
 

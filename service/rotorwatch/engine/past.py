@@ -61,8 +61,7 @@ class Past:
 
     def note(self, event: TimedEvent, counts_at: int) -> None:
         if self._reach:
-            entry = counts_at, zlib.compress(event.model_dump_json().encode(), 1)
-            insort(self._events, entry)
+            insort(self._events, (counts_at, zlib.compress(event.model_dump_json().encode(), 1)))
 
     def note_repair(self, repair: Maintenance | Verdict, entered: int) -> None:
         if self._reach:

@@ -20,10 +20,18 @@ POWER, WIND, ROTOR, GENERATOR = cast(list[int], np.arange(4))
 """The roles that are judged; power as a load. For plain integers numba would compile a kernel each."""
 AGREES, PROVEN = -1.0, 1000.0
 """Charges beside those of a contradiction, which is 1, or less on weaker evidence."""
-_WEAK = 1 / 3
+_WEAK, _STRONG = 1 / 3, 4
 _RATED_LOAD = 0.95
-_STANDING_SHARE, _IDLING_SHARE = 0.02, 0.25
+_STANDING_SHARE, _IDLING_SHARE, _SPINNING_SHARE, _WORKING_SHARE, _FULL_SHARE = 0.02, 0.25, 0.6, 0.75, 0.9
 """Of full speed."""
+_HELD_SLOTS = 2
+"""A value that has repeated so often may be stuck, and is the first suspect."""
+_WITNESS_DOUBT = 3
+"""A speed with this much doubt no longer speaks against other signals."""
+_CONFIRMING_SHARE = 0.15
+"""A peer's power confirms its wind if it implies one this near."""
+_STILL_M_S = 1
+_ROUND_KW = 0.05
 
 
 class _Fields(NamedTuple):
@@ -81,9 +89,10 @@ def _speed(now: Floats, turbine: int, limits: CrossLimits) -> float:
     share = np.nan
     for role, working_rpm in ((ROTOR, limits.working_rotor_rpm), (GENERATOR, limits.working_generator_rpm)):
         rpm, full = _believed(now, turbine, role), now[turbine, role, Field.USUAL]
-        if now[turbine, role, Field.REPEATS] < limits.stuck_slots and now[turbine, role, Field.DOUBT] < 3:
+        repeats, doubt = now[turbine, role, Field.REPEATS], now[turbine, role, Field.DOUBT]
+        if repeats < limits.stuck_slots and doubt < _WITNESS_DOUBT:
             # Until full speed is learnt, a rotor is only known to stand or to work.
-            rough = 0.75 if rpm > working_rpm else 0.0 if rpm < working_rpm / 3 else np.nan
+            rough = _WORKING_SHARE if rpm > working_rpm else 0.0 if rpm < working_rpm / 3 else np.nan
             share = np.fmin(share, rough if np.isnan(full) else rpm / full)
     return share
 
@@ -108,7 +117,8 @@ def _peers_winds(now: Floats, turbine: int, divide: float) -> tuple[int, int, in
             above += wind > divide
             below += wind <= divide
             load, rated_m_s = _believed(now, peer, POWER), now[peer, WIND, Field.USUAL]
-            confirmed += load > PRODUCING_SHARE and abs(wind / (rated_m_s * np.cbrt(load)) - 1) < 0.15
+            matches = abs(wind / (rated_m_s * np.cbrt(load)) - 1) < _CONFIRMING_SHARE
+            confirmed += load > PRODUCING_SHARE and matches
     return above, below, confirmed
 
 
@@ -132,18 +142,17 @@ def _power_or_wind(now: Floats, turbine: int, needed: float, pitch: float, limit
         return POWER if power[Field.VERDICT] else WIND
     above, below, _ = _peers_winds(now, turbine, (needed + wind[Field.VALUE]) / 2)
     votes = 2.0 * np.sign(below - above) + 0.5 * np.sign(power[Field.DOUBT] - wind[Field.DOUBT])
-    votes += 2 * (power[Field.REPEATS] >= 2 and power[Field.VALUE] < _RATED_LOAD)
-    votes += power[Field.REPEATS] >= 2
-    votes -= 2 * (wind[Field.REPEATS] >= 2)
+    votes += 2 * (power[Field.REPEATS] >= _HELD_SLOTS and power[Field.VALUE] < _RATED_LOAD)
+    votes += power[Field.REPEATS] >= _HELD_SLOTS
+    votes -= 2 * (wind[Field.REPEATS] >= _HELD_SLOTS)
     if wind[Field.JITTER] > limits.jitter_m_s / 2 and power[Field.REPEATS] == wind[Field.REPEATS] == 0:
         votes += 3 * (power[Field.ROUGHNESS] > 2 * wind[Field.ROUGHNESS] and above == below)
         votes -= 3 * (wind[Field.ROUGHNESS] > 2 * power[Field.ROUGHNESS])
     speed = _speed(now, turbine, limits)
-    if pitch > limits.feathered_deg or speed < (1 - limits.slow_share) * _least_speed(
-        power[Field.VALUE], limits
-    ):
+    too_slow = speed < (1 - limits.slow_share) * _least_speed(power[Field.VALUE], limits)
+    if pitch > limits.feathered_deg or too_slow:
         votes += 3
-    elif speed > 0.9 or (speed > 0.5 and wind[Field.VALUE] < limits.calm_m_s - 1):
+    elif speed > _FULL_SHARE or (speed > 0.5 and wind[Field.VALUE] < limits.calm_m_s - 1):
         votes -= 3
     return POWER if votes > 0 else WIND
 
@@ -162,7 +171,7 @@ def weigh_power_and_wind(now: Floats, turbine: int, pitch: float, told: bool, li
             if shared and wind > least / 2 and not stuck:
                 return
             wrong = WIND if shared and not stuck else _power_or_wind(now, turbine, least, pitch, limits)
-            now[turbine, wrong, Field.CHARGE] = 4 if wrong == POWER and stuck else 1
+            now[turbine, wrong, Field.CHARGE] = _STRONG if wrong == POWER and stuck else 1
             return
         close = least - room / 2 <= wind and (wind <= most + room / 2 or load > _RATED_LOAD)
         if close and anemometer[Field.JITTER] < limits.jitter_m_s * 2 / 3:
@@ -174,8 +183,8 @@ def weigh_power_and_wind(now: Floats, turbine: int, pitch: float, told: bool, li
     stands = now[turbine, ROTOR, Field.VALUE] < limits.working_rotor_rpm / 3
     stands |= now[turbine, GENERATOR, Field.VALUE] < limits.working_generator_rpm / 3
     set_to_work = np.isnan(speed) and not stands and 0 < abs(pitch) < limits.fine_pitch_deg
-    if (speed > 0.6 or set_to_work) and not (told or pitch > wind + 2):
-        working = good_wind >= limits.turning_m_s or (speed > 0.9 and np.isnan(good_wind))
+    if (speed > _SPINNING_SHARE or set_to_work) and not (told or pitch > wind + 2):
+        working = good_wind >= limits.turning_m_s or (speed > _FULL_SHARE and np.isnan(good_wind))
         if working and load <= (PRODUCING_SHARE if stuck else limits.idle_load):
             power[Field.CHARGE] = 1
             return
@@ -188,7 +197,7 @@ def weigh_power_and_wind(now: Floats, turbine: int, pitch: float, told: bool, li
         held_back = told or pitch > limits.fine_pitch_deg
         if not (above or held_back) and (below > 1 or confirmed):
             anemometer[Field.CHARGE] = _WEAK
-        elif starved and above > below and speed > 0.9 and pitch < limits.fine_pitch_deg and not told:
+        elif starved and above > below and speed > _FULL_SHARE and pitch < limits.fine_pitch_deg and not told:
             power[Field.CHARGE] = 1
     elif load <= limits.idle_load:
         _weigh_idle_wind(now, turbine, limits)
@@ -203,7 +212,7 @@ def _weigh_idle_wind(now: Floats, turbine: int, limits: CrossLimits) -> None:
         above, below, _ = _peers_winds(now, turbine, (wind - limits.calm_m_s) / 1.5)
         if below > 1 and not above:
             anemometer[Field.CHARGE] = _WEAK
-    elif wind < 1:
+    elif wind < _STILL_M_S:
         above, below, confirmed = _peers_winds(now, turbine, limits.turning_m_s)
         if wind == 0 and anemometer[Field.CHANGE] < -limits.turning_m_s:
             anemometer[Field.CHARGE] = PROVEN
@@ -233,7 +242,7 @@ def weigh_speeds(now: Floats, turbine: int, pitch: float, limits: CrossLimits) -
         share, twin_share = rpm / own[Field.USUAL], twin[Field.VALUE] / twin[Field.USUAL]
         calm = _believed(now, turbine, WIND) < limits.calm_m_s and not load > limits.idle_load
         if stuck and rpm > working_rpm and (calm or pitch > limits.feathered_deg):
-            own[Field.CHARGE] = 1 if own[Field.REPEATS] < limits.stuck_wind_slots else 4
+            own[Field.CHARGE] = 1 if own[Field.REPEATS] < limits.stuck_wind_slots else _STRONG
         # The generator of a direct drive is as slow as its rotor.
         stands = share < _STANDING_SHARE or rpm < limits.working_rotor_rpm / 20
         held_up = stands and power[Field.REPEATS] >= limits.stuck_slots
@@ -243,8 +252,8 @@ def weigh_speeds(now: Floats, turbine: int, pitch: float, limits: CrossLimits) -
         if share < (1 - limits.slow_share) * least or stands:
             # A rotor that stands under a power that never changes is a real stop.
             seconded = pitch > limits.feathered_deg or abs(share - twin_share) < limits.gear_share
-            if power[Field.REPEATS] >= 2 and (seconded or (not stuck and load < _RATED_LOAD)):
-                power[Field.CHARGE] = 4
+            if power[Field.REPEATS] >= _HELD_SLOTS and (seconded or (not stuck and load < _RATED_LOAD)):
+                power[Field.CHARGE] = _STRONG
             elif pitch > limits.feathered_deg and load < _RATED_LOAD / 2:
                 continue  # it ran for a part of the record
             elif stands or not _shared(now, turbine, role, limits):
@@ -265,13 +274,10 @@ def weigh_repeats(now: Floats, turbine: int, rated_kw: float, told: bool, limits
     """Wind never holds one value for long, and power only on a setpoint, which is a round figure."""
     power = now[turbine, POWER]
     load = power[Field.VALUE]
-    if (
-        power[Field.REPEATS] >= limits.stuck_power_slots
-        and limits.idle_load < load < _RATED_LOAD
-        and not told
-    ):
+    part_load = limits.idle_load < load < _RATED_LOAD
+    if power[Field.REPEATS] >= limits.stuck_power_slots and part_load and not told:
         whole_kw, half_percent = abs((load * rated_kw + 0.5) % 1 - 0.5), abs((load * 200 + 0.5) % 1 - 0.5)
-        if whole_kw > 0.05 and half_percent > 0.001:
+        if whole_kw > _ROUND_KW and half_percent > 0.001:
             power[Field.CHARGE] = PROVEN
     anemometer = now[turbine, WIND]
     wind, repeats = anemometer[Field.VALUE], anemometer[Field.REPEATS]

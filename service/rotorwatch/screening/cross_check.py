@@ -27,6 +27,10 @@ _STORED = Field.VALUE
 _UNIT, _USUAL, _SEEN = range(3)
 _DOUBT_KEPT_PER_SLOT, _ROUGHNESS_KEPT_PER_SLOT = 0.997, 0.9
 _LIKE_LOAD = 0.25
+_STEEP_LOAD, _BELOW_RATED_LOAD = 0.8, 0.9
+"""Up to the first the power tells the rated wind, and up to the second it follows a gust."""
+_TOLD_LOAD = 0.5
+"""A setpoint below this says that the turbine is curtailed."""
 
 
 @compiled
@@ -87,7 +91,7 @@ def _take(own: Floats, record: Floats, columns: Ints, rated_kw: float) -> None:
         own[role, Field.LAST] = value
     load, gust = own[POWER, Field.VALUE], own[WIND, Field.CHANGE]
     before = load - own[POWER, Field.CHANGE]
-    if min(load, before) > PRODUCING_SHARE and max(load, before) < 0.9 and not np.isnan(gust):
+    if min(load, before) > PRODUCING_SHARE and max(load, before) < _BELOW_RATED_LOAD and not np.isnan(gust):
         surge = own[WIND, Field.USUAL] * (np.cbrt(load) - np.cbrt(before))
         for role, field, size in (
             (POWER, Field.ROUGHNESS, surge),
@@ -147,7 +151,7 @@ def _learn(own: Floats, learnt: Floats, faults: Ints, columns: Ints, limits: Cro
             continue
         if role == WIND:
             value /= np.cbrt(load)
-            free = load < 0.8 and abs(own[POWER, Field.CHANGE]) > limits.flat_load
+            free = load < _STEEP_LOAD and abs(own[POWER, Field.CHANGE]) > limits.flat_load
             if not (free and limits.lowest_rated_m_s < value < limits.highest_rated_m_s):
                 continue
         elif load < limits.full_speed_load:
@@ -178,7 +182,7 @@ def _cross_check(
         for turbine in range(len(now)):
             pitch = float(values[turbine, slot, pitch_at]) if pitch_at >= 0 else np.nan
             told = curtailed_at >= 0 and values[turbine, slot, curtailed_at] > 0
-            told |= setpoint_at >= 0 and values[turbine, slot, setpoint_at] < 0.5 * rated_kw
+            told |= setpoint_at >= 0 and values[turbine, slot, setpoint_at] < _TOLD_LOAD * rated_kw
             weigh_power_and_wind(now, turbine, pitch, told, limits)
             weigh_speeds(now, turbine, pitch, limits)
             weigh_repeats(now, turbine, rated_kw, told, limits)
