@@ -179,6 +179,11 @@ def test_the_course_of_clean_rises():
     assert soonest < 30 < latest
 
 
+def test_a_plain_jump_on_the_last_day_is_a_step_however_the_sums_round():
+    quiet = np.random.default_rng(0).normal(0, 0.05, (100, 89))
+    assert {fit_course(np.append(days, 9)).shape for days in quiet} == {"step"}
+
+
 def test_limits_widen_in_unknown_air_and_narrow_as_it_is_learnt(farm):
     known = Familiarity(Memory(farm.labels), days_by_ambient(np.full(90, 20.0)))
     summer, winter = np.array([21.0]), np.array([2.0])
