@@ -1,4 +1,5 @@
 import json
+import re
 from collections import Counter
 from types import SimpleNamespace
 
@@ -80,6 +81,14 @@ def test_names_stay_text_in_metrics_and_leave_with_their_farm():
     farms.clear()
     metrics.forget(odd)
     assert not [sample for sample in scrape(metrics) if "farm" in sample.labels]
+
+
+def test_each_reason_in_the_manual_is_counted_from_zero():
+    table = (ROOT / "docs" / "interfaces.md").read_text("utf-8").partition("| reason | cause |")[2]
+    rows = table.partition("\n\n")[0].splitlines()[2:]
+    named = {word for row in rows for word in re.findall(r"`(\w+)`", row.split("|")[1])}
+    counted = [one for one in scrape(Metrics({}, {})) if one.name == "rotorwatch_rejections_total"]
+    assert {one.labels["reason"] for one in counted} == named
 
 
 def test_the_manual_names_every_metric_and_reason(farm):

@@ -27,6 +27,7 @@ REASONS = (
     "future",
     "late",
     "backlog",
+    "bad_answer",
     "bad_spectrum",
     "failed_command",
 )
