@@ -21,7 +21,7 @@ from rotorwatch.inputs.feed import feed
 from rotorwatch.simulation.farm import Fault, simulated_farm
 from rotorwatch.simulation.spectra import simulate_with_spectra, with_sensors
 from rotorwatch.stream.client.publisher import elements
-from rotorwatch.stream.farms.checkpoint import Checkpoints, Position, Stored
+from rotorwatch.stream.farms.checkpoint import Checkpoints, Position, Stored, read_stored
 from rotorwatch.stream.farms.live_farm import LiveFarm
 from rotorwatch.stream.farms.runner import describe_rejection
 from rotorwatch.stream.farms.setup import Setup
@@ -116,9 +116,9 @@ class MessagePath:
         except NotABatch:
             if not batches:
                 return
-        checkpoints = Checkpoints(MemoryTable([]), 0, "demo")
+        checkpoints = Checkpoints(table := MemoryTable([]), 0, "demo")
         asyncio.run(self._journal(checkpoints, batches))
-        stored = checkpoints.read(checkpoints.keys())
+        stored = read_stored(checkpoints.keys(), table.entries())
         live = LiveFarm(self.setup, stored)
         self._send(live.take(stored.journal))
         restored = LiveFarm(self.setup, Stored(live.save(), [], stored.position, set()))

@@ -7,7 +7,7 @@ import pytest
 
 from rotorwatch.domain.errors import UserError
 from rotorwatch.stream.client.connection import SEND_LIMIT_BYTES
-from rotorwatch.stream.farms.checkpoint import Checkpoints, Key, Position, keys_by_farm
+from rotorwatch.stream.farms.checkpoint import Checkpoints, Key, Position, keys_by_farm, read_stored
 from rotorwatch.stream.messages.batch import FarmBatch
 
 
@@ -62,7 +62,7 @@ def work(table, offsets, done=None):
 
 def read(log):
     table = MemoryTable(log)
-    return Checkpoints(table, 0, "farm").read(keys_by_farm(table.entries()).get("farm", []))
+    return read_stored(keys_by_farm(table.entries()).get("farm", []), table.entries())
 
 
 def reached(stored):

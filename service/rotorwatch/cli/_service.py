@@ -1,12 +1,12 @@
 """What the commands that talk to Kafka share."""
 
-from collections.abc import Awaitable, Callable, Collection, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from rotorwatch.cli._console import print_table, say
+from rotorwatch.cli._console import print_table
 from rotorwatch.domain.errors import UserError
 from rotorwatch.domain.time import iso
 
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from rotorwatch.stream.client.connection import Kafka
 
 _Result = TypeVar("_Result")
-_PATIENCE_S = 30
 UNCONFIRMED = "sent, but not yet confirmed; `rotorwatch rejected` will show if the service refuses it"
 
 Broker = Annotated[
@@ -49,6 +48,16 @@ def service_settings(config: "Config | None", **flags: Any) -> "ServiceSettings"
         return (config.service if config else ServiceSettings()).overridden(**flags)
     except ValidationError as error:
         raise UserError(f"a flag or ROTORWATCH_* variable is wrong: {explain(error)}") from None
+
+
+def settings_from(config: Path | None, farm_name: str | None = None, **flags: Any) -> "ServiceSettings":
+    """For a command that needs no farm's configuration. A farm that it names must be there, all the same."""
+    from rotorwatch.domain.config import load_config
+
+    loaded = load_config(config) if config else None
+    if loaded and farm_name:
+        loaded.farm(farm_name)
+    return service_settings(loaded, **flags)
 
 
 def with_kafka(
@@ -92,57 +101,17 @@ def print_rejected(kinds: Sequence["RejectedKind"]) -> None:
 async def deliver(kafka: "Kafka", event: "Event") -> bool | None:
     """Whether the service has taken it by now, or None if that cannot be seen. Fails if it has refused it."""
     from rotorwatch.stream.client.connection import Outgoing
-    from rotorwatch.stream.client.receipt import can_be_had, receipt
+    from rotorwatch.stream.client.receipt import reply_to
 
     await kafka.ensure_topic(topic := kafka.settings.records_topic)
     message = Outgoing(topic, event.farm.encode(), event.model_dump_json(exclude_none=True).encode())
-    if not await can_be_had(kafka):
-        await kafka.send([message])
+    reply = await reply_to(kafka, lambda: kafka.send([message]))
+    if reply.unseen:
         return None
-    async with receipt(kafka) as answer:
-        partition, offset = await kafka.send_one(message)
-        try:
-            finished = await answer.dealt_with(_PATIENCE_S)
-            refused = [
-                one for one, _ in await answer.rejected() if (one.topic, one.partition) == (topic, partition)
-            ]
-        except UserError:
-            return None
+    partition, offset = reply.sent[0].partition, reply.sent[0].offset
+    refused = [one for one, _ in reply.rejected if (one.topic, one.partition) == (topic, partition)]
     if own := next((one for one in refused if one.offset == offset), None):
         raise UserError(f"the service refused it ({own.reason}): {own.detail}")
-    return finished and not any((one.offset or 0) < offset <= (one.last_offset or -1) for one in refused)
-
-
-async def send_and_report(
-    kafka: "Kafka", send: Callable[[], Awaitable[object]], farms: Collection[str]
-) -> None:
-    """If a worker runs and its answer can be read, wait for it, and fail if it has refused anything."""
-    from rotorwatch.stream.client.receipt import can_be_had, receipt
-    from rotorwatch.stream.messages.rejections import RejectionSummary
-
-    summary = RejectionSummary()
-    unknown = "`rotorwatch rejected` will show whether the service refuses any of it"
-    if not await can_be_had(kafka):
-        await send()
-        say(f"no worker can be seen from here; {unknown}")
-        return
-    async with receipt(kafka) as answer:
-        await send()
-        try:
-            finished = await answer.dealt_with(_PATIENCE_S)
-            for rejected, time in await answer.rejected():
-                if rejected.farm in farms or (
-                    rejected.farm is None
-                    and rejected.reason == "unknown_farm"
-                    and any(repr(farm) in rejected.detail for farm in farms)
-                ):
-                    summary.add(rejected, time)
-        except UserError as error:
-            say(f"the service's answer cannot be read: {error}")
-            return
-    if kinds := summary.kinds():
-        print_rejected(kinds)
-        raise UserError(
-            f"the service refused {sum(kind.count for kind in kinds):,} inputs, and took any others"
-        )
-    say("the service has taken it all" if finished else f"the service has not read it all yet; {unknown}")
+    return reply.finished and not any(
+        (one.offset or 0) < offset <= (one.last_offset or -1) for one in refused
+    )

@@ -17,6 +17,7 @@ from rotorwatch.cli._service import (
     checked,
     deliver,
     service_settings,
+    settings_from,
     signature,
     with_kafka,
 )
@@ -53,7 +54,6 @@ def list_alarms(
     as_json: Json = False,
 ) -> None:
     """The open alarms, worst first, each as its last event."""
-    from rotorwatch.domain.config import load_config
     from rotorwatch.stream.client.alarm_log import alarm_log
 
     async def read(kafka: "Kafka") -> list["AlarmEvent"]:
@@ -63,11 +63,9 @@ def list_alarms(
     def since(alarm: "AlarmEvent") -> str:
         return to_the_minute(str(alarm.evidence["raised"]))
 
-    if config and farm_name:
-        load_config(config).farm(farm_name)
     alarms = [
         alarm
-        for alarm in with_kafka(_settings(config, broker), read)
+        for alarm in with_kafka(settings_from(config, farm_name, broker=broker), read)
         if farm_name in (None, alarm.farm) and (cleared or alarm.state != "cleared")
     ]
     alarms.sort(key=lambda a: (a.state == "cleared", a.severity != "critical", a.farm, a.turbine, since(a)))
@@ -95,7 +93,7 @@ def ack(
     """Say that someone has seen an alarm. It stays open, and can still escalate."""
     from rotorwatch.domain.events import Acknowledge
 
-    _answer(_settings(config, broker), Acknowledge, alarm_id, by, remark=remark)
+    _answer(settings_from(config, broker=broker), Acknowledge, alarm_id, by, remark=remark)
 
 
 @group.command()
@@ -114,7 +112,7 @@ def shelve(
 
     if (end := seconds(until, "--until")) <= time():
         raise UserError(f"--until: {iso(end)} is in the past")
-    _answer(_settings(config, broker), Shelve, alarm_id, by, remark=remark, until=to_datetime(end))
+    _answer(settings_from(config, broker=broker), Shelve, alarm_id, by, remark=remark, until=to_datetime(end))
 
 
 @group.command()
@@ -142,7 +140,7 @@ def close(
     from rotorwatch.domain.events import Close
 
     found = {"verdict": verdict.value, "signals": signals or ()}
-    _answer(_settings(config, broker), Close, alarm_id, by, remark=remark, **found)
+    _answer(settings_from(config, broker=broker), Close, alarm_id, by, remark=remark, **found)
 
 
 @group.command("remark")
@@ -156,7 +154,7 @@ def add_remark(
     """Add a remark to the history of an alarm, open or cleared."""
     from rotorwatch.domain.events import Comment
 
-    _answer(_settings(config, broker), Comment, alarm_id, by, remark=text)
+    _answer(settings_from(config, broker=broker), Comment, alarm_id, by, remark=text)
 
 
 @group.command()
@@ -220,12 +218,6 @@ def export(
 
 def _state(alarm: "AlarmEvent") -> str:
     return f"{alarm.state}: {alarm.evidence['verdict']}" if "verdict" in alarm.evidence else alarm.state
-
-
-def _settings(config: Path | None, broker: str | None) -> "ServiceSettings":
-    from rotorwatch.domain.config import load_config
-
-    return service_settings(load_config(config) if config else None, broker=broker)
 
 
 def _history(config: Path, broker: str | None, farm_name: str | None) -> "AlarmHistory":

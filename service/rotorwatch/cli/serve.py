@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from rotorwatch.cli._options import ConfigPath, Models
-from rotorwatch.cli._service import Broker, service_settings
+from rotorwatch.cli._service import Broker, settings_from
 
 
 def command(
@@ -17,10 +17,9 @@ def command(
     data_dir: Annotated[Path | None, typer.Option(help="For a scratch file. All state is in Kafka.")] = None,
 ) -> None:
     """Run the service: records in from Kafka; alarms, indices and metrics out. SIGHUP reloads the farms."""
+    settings = settings_from(config, broker=broker, web_port=web_port, data_dir=data_dir)
+
     from rotorwatch.domain.config import load_config
-
-    settings = service_settings(load_config(config), broker=broker, web_port=web_port, data_dir=data_dir)
-
     from rotorwatch.stream.farms.setup import load_setups
     from rotorwatch.stream.runtime.service import serve
 

@@ -8,7 +8,7 @@ import typer
 
 from rotorwatch.cli._console import say, show
 from rotorwatch.cli._options import ConfigPath, Events, FarmName, FilesOrSources, From, Models, period
-from rotorwatch.cli._service import Broker, OptionalConfig, service_settings, with_kafka
+from rotorwatch.cli._service import Broker, OptionalConfig, service_settings, settings_from, with_kafka
 from rotorwatch.domain.errors import UserError
 
 if TYPE_CHECKING:
@@ -32,7 +32,6 @@ def backup(
     file: BackupFile, config: OptionalConfig = None, broker: Broker = None, farms: Farms = None
 ) -> None:
     """Save the farms' history, open alarms and alarm events to a file. The service may go on running."""
-    from rotorwatch.domain.config import load_config
     from rotorwatch.state.storage import write_atomically
     from rotorwatch.stream.client.lag import Lag
     from rotorwatch.stream.farms.backup import back_up, encode
@@ -46,7 +45,7 @@ def backup(
             say(f"{waiting:,} messages still wait for the service, and may not be in this backup")
         return await back_up(kafka, farms)
 
-    saved, faults = with_kafka(service_settings(load_config(config) if config else None, broker=broker), read)
+    saved, faults = with_kafka(settings_from(config, broker=broker), read)
     if faults and file.exists():
         raise UserError(f"{file} is left as it was, since it may be needed: {'; '.join(faults)}")
     if saved:

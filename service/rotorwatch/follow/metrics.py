@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from aiohttp import web
 from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector, generate_latest
 
-from rotorwatch.domain.errors import UserError
+from rotorwatch.stream.web.server import METRICS_HEADERS, probe_answer
 
 
 class Metrics:
@@ -38,25 +38,16 @@ class Metrics:
             for metric in (self.succeeded, self.waiting, self.records, self.late, self.skipped, self.events):
                 metric.labels(farm)
 
-    async def serve(self, host: str, port: int) -> None:
+    def application(self) -> web.Application:
         async def metrics(_: web.Request) -> web.Response:
-            kind = "text/plain; version=0.0.4; charset=utf-8"
-            return web.Response(body=generate_latest(self.registry), headers={"Content-Type": kind})
+            return web.Response(body=generate_latest(self.registry), headers=METRICS_HEADERS)
 
         async def healthz(_: web.Request) -> web.Response:
-            return web.Response(text="ok\n")
+            return probe_answer(None)
 
         async def readyz(_: web.Request) -> web.Response:
-            text = "".join(f"{farm}: {trouble}\n" for farm, trouble in self.troubles.items())
-            return web.Response(status=503 if text else 200, text=text or "ok\n")
+            return probe_answer("\n".join(f"{farm}: {trouble}" for farm, trouble in self.troubles.items()))
 
         application = web.Application()
         application.add_routes(web.get(f"/{page.__name__}", page) for page in (metrics, healthz, readyz))
-        runner = web.AppRunner(application, access_log=None)
-        await runner.setup()
-        try:
-            await web.TCPSite(runner, host, port).start()
-        except OSError as error:
-            raise UserError(
-                f"cannot serve HTTP on {host}:{port} ({error.strerror}); choose another --web-port"
-            ) from None
+        return application

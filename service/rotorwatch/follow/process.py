@@ -26,6 +26,7 @@ from rotorwatch.follow.watch import Notes, Watch
 from rotorwatch.inputs.remarks import printable
 from rotorwatch.stream.client.connection import Kafka, Outgoing, connect
 from rotorwatch.stream.client.publisher import publish
+from rotorwatch.stream.web.server import listening
 
 _SEGMENT_BYTES = 16 << 20
 """Only a closed segment is compacted, and all the rest is read at each start."""
@@ -49,8 +50,7 @@ async def _run(settings: ServiceSettings, farms: Sequence[Farm], web_port: int, 
     # A thread for each farm, so that one whose source hangs holds up no other.
     asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(len(farms) + 4))
     metrics = Metrics(farm.name for farm in farms)
-    await metrics.serve(settings.web_host, web_port)
-    async with connect(settings, inf) as kafka:
+    async with listening(metrics.application(), settings.web_host, web_port), connect(settings, inf) as kafka:
         followers = await start_followers(kafka, farms, metrics, afresh)
         log.info("following %s; metrics on port %d", ", ".join(farm.name for farm in farms), web_port)
         await asyncio.gather(*(_keep_following(follower, metrics) for follower in followers))

@@ -51,12 +51,10 @@ def history() -> tuple[Records, Records]:
 
 
 @contextmanager
-def worker(
-    arguments: list[str], log: Path, passwords: Path | None = None
-) -> Iterator[subprocess.Popen[bytes]]:
+def worker(arguments: list[str], log: Path, passwords: Path) -> Iterator[subprocess.Popen[bytes]]:
     """A real `rotorwatch serve`, which the user's own ROTORWATCH_* settings must not redirect."""
     environment = {name: value for name, value in os.environ.items() if not name.startswith("ROTORWATCH_")}
-    environment["ROTORWATCH_PASSWORD_FILE"] = str(passwords or "")
+    environment["ROTORWATCH_PASSWORD_FILE"] = str(passwords)
     with log.open("wb") as file:
         command = [sys.executable, "-m", "rotorwatch", "serve", *arguments]
         process = start_child(command, environment | _SETTINGS, file)
@@ -79,8 +77,7 @@ async def stream(
             check()
             await asyncio.sleep(0.2)
     last_window = iso(int(records.time[-1]) + SLOT_S)
-    async with alarm_log(kafka) as log, kafka.reader() as indices:
-        indices.assign(await kafka.partitions(kafka.settings.indices_topic))
+    async with alarm_log(kafka) as log, kafka.output_reader(kafka.settings.indices_topic) as indices:
         await publish(kafka, FARM, feed(FARM, [records]))
         finished = False
         while not finished:

@@ -60,11 +60,7 @@ class AlarmLog:
 @asynccontextmanager
 async def alarm_log(kafka: Kafka) -> AsyncIterator[AlarmLog]:
     """Read up to the present."""
-    topic = kafka.settings.alarms_topic
-    if topic not in await kafka.topics():
-        raise UserError(f"the broker shows no topic {topic!r}; has `rotorwatch serve` run against it?")
-    async with kafka.reader() as reader:
-        reader.assign(await kafka.partitions(topic))
+    async with kafka.output_reader(kafka.settings.alarms_topic) as reader:
         log = AlarmLog(kafka, reader)
         await log.catch_up()
         yield log

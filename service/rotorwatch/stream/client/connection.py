@@ -31,6 +31,7 @@ _ONE_MESSAGE_PER_BATCH = 64
 _ANSWER_WITHIN_S = 10
 
 _Result = TypeVar("_Result")
+_Item = TypeVar("_Item")
 
 log = logging.getLogger(__name__)
 
@@ -48,15 +49,18 @@ class Outgoing(NamedTuple):
         return len(self.key or b"") + len(self.value or b"") + headers + _FRAMING_BYTES
 
 
-def _requests(messages: Sequence[Outgoing]) -> Iterator[Sequence[Outgoing]]:
-    first = size = 0
-    for at, message in enumerate(messages):
-        if at > first and size + message.size > _REQUEST_LIMIT_BYTES:
-            yield messages[first:at]
-            first, size = at, 0
-        size += message.size
-    if messages:
-        yield messages[first:]
+def grouped(items: Iterable[_Item], size: Callable[[_Item], int], limit: int) -> Iterator[list[_Item]]:
+    """In order, in as few groups as stay within the limit. An item that is larger stands alone."""
+    group: list[_Item] = []
+    total = 0
+    for item in items:
+        if group and total + size(item) > limit:
+            yield group
+            group, total = [], 0
+        group.append(item)
+        total += size(item)
+    if group:
+        yield group
 
 
 class Kafka:
@@ -117,17 +121,13 @@ class Kafka:
         numbers = await self.patiently(f"describe {topic!r}", lambda: self._producer.partitions_for(topic))
         return [TopicPartition(topic, number) for number in sorted(numbers)]
 
-    async def send(self, messages: Sequence[Outgoing]) -> None:
-        """Returns once the broker holds them all. A retry may repeat some, and change their order."""
-        for request in _requests(messages):
-            await self.patiently(f"take a message for {request[0].topic!r}", partial(self._deliver, request))
-
-    async def send_one(self, message: Outgoing) -> tuple[int, int]:
-        """Returns its partition and offset."""
-        (place,) = await self.patiently(
-            f"take a message for {message.topic!r}", partial(self._deliver, [message])
-        )
-        return place.partition, place.offset
+    async def send(self, messages: Sequence[Outgoing]) -> list[Any]:
+        """Returns where they lie, once the broker holds them all. A retry may repeat and reorder some."""
+        places = []
+        for request in grouped(messages, lambda message: message.size, _REQUEST_LIMIT_BYTES):
+            what = f"take a message for {request[0].topic!r}"
+            places += await self.patiently(what, partial(self._deliver, request))
+        return places
 
     async def send_in_order(self, messages: Sequence[Outgoing]) -> None:
         """No message can arrive unless all before it have."""
@@ -158,6 +158,15 @@ class Kafka:
             yield consumer
         finally:
             await consumer.stop()
+
+    @asynccontextmanager
+    async def output_reader(self, topic: str) -> AsyncIterator[Any]:
+        """A reader of the whole of a topic that the service writes."""
+        if topic not in await self.topics():
+            raise UserError(f"the broker shows no topic {topic!r}; has `rotorwatch serve` run against it?")
+        async with self.reader() as reader:
+            reader.assign(await self.partitions(topic))
+            yield reader
 
     async def end_offsets(self, reader: Any, partitions: Iterable[Any]) -> dict[Any, int]:
         return dict(await self.patiently("give the end offsets", partial(reader.end_offsets, [*partitions])))

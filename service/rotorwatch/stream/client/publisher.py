@@ -9,7 +9,7 @@ from rotorwatch.domain.config import Farm
 from rotorwatch.domain.events import Event
 from rotorwatch.domain.records import Records
 from rotorwatch.domain.settings.clocks import CORRECTED
-from rotorwatch.stream.client.connection import SEND_LIMIT_BYTES, Kafka, Outgoing
+from rotorwatch.stream.client.connection import SEND_LIMIT_BYTES, Kafka, Outgoing, grouped
 
 _LARGEST = float(np.finfo(np.float64).max)
 """JSON has no infinity, and null would turn an impossible reading into a missing one."""
@@ -40,23 +40,13 @@ def _objects(farm: Farm, inputs: Iterable[Records | Event]) -> Iterator[bytes]:
 
 def arrays(objects: Iterable[bytes]) -> Iterator[bytes]:
     """As few messages as will hold them, in order."""
-    held: list[bytes] = []
-    size = 2
-    for one in objects:
-        if held and size + len(one) > SEND_LIMIT_BYTES:
-            yield b"[" + b",".join(held) + b"]"
-            held, size = [], 2
-        held.append(one)
-        size += len(one) + 1
-    if held:
-        yield b"[" + b",".join(held) + b"]"
+    # Each object is followed by a comma or the closing bracket.
+    for group in grouped(objects, lambda one: len(one) + 1, SEND_LIMIT_BYTES - len(b"[")):
+        yield b"[" + b",".join(group) + b"]"
 
 
-async def publish(kafka: Kafka, farm: Farm, inputs: Iterable[Records | Event]) -> int:
-    """Keyed by farm, so that ticks and events keep their place among the records. Returns the messages."""
-    topic, sent = kafka.settings.records_topic, 0
-    await kafka.ensure_topic(topic)
+async def publish(kafka: Kafka, farm: Farm, inputs: Iterable[Records | Event]) -> None:
+    """Keyed by farm, so that ticks and events keep their place among the records."""
+    await kafka.ensure_topic(topic := kafka.settings.records_topic)
     for value in arrays(elements(farm, inputs)):
         await kafka.send([Outgoing(topic, farm.name.encode(), value)])
-        sent += 1
-    return sent

@@ -1,10 +1,10 @@
 """What the service made of the messages that a command has sent."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from time import monotonic
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
@@ -12,6 +12,8 @@ from rotorwatch.domain.errors import UserError
 from rotorwatch.stream.client.connection import Kafka
 from rotorwatch.stream.client.lag import Lag
 from rotorwatch.stream.messages.outputs import Rejected
+
+_PATIENCE_S = 30
 
 
 async def read_rejected(kafka: Kafka, reader: Any) -> AsyncIterator[tuple[Rejected, float]]:
@@ -62,7 +64,7 @@ class Receipt:
         ]
 
 
-async def can_be_had(kafka: Kafka) -> bool:
+async def _can_be_had(kafka: Kafka) -> bool:
     """Whether a worker runs, and this client may see what it does."""
     settings = kafka.settings
     try:
@@ -83,3 +85,24 @@ async def receipt(kafka: Kafka) -> AsyncIterator[Receipt]:
         for partition in refusals:
             reader.seek(partition, starts.pop(partition))
         yield Receipt(kafka, reader, starts)
+
+
+class Reply(NamedTuple):
+    sent: Any
+    """What the sending returned."""
+    finished: bool
+    rejected: list[tuple[Rejected, float]]
+    unseen: str = ""
+    """Why nothing is known of the service's answer."""
+
+
+async def reply_to(kafka: Kafka, send: Callable[[], Awaitable[Any]]) -> Reply:
+    """Sends, and waits for the service if a worker runs and its answer can be read."""
+    if not await _can_be_had(kafka):
+        return Reply(await send(), False, [], "no worker can be seen from here")
+    async with receipt(kafka) as answer:
+        sent = await send()
+        try:
+            return Reply(sent, await answer.dealt_with(_PATIENCE_S), await answer.rejected())
+        except UserError as error:
+            return Reply(sent, False, [], f"the service's answer cannot be read: {error}")

@@ -10,14 +10,7 @@ from rotorwatch.domain.outputs import AlarmEvent
 from rotorwatch.state import storage
 from rotorwatch.stream.client.alarm_log import alarm_log
 from rotorwatch.stream.client.connection import Kafka
-from rotorwatch.stream.farms.checkpoint import (
-    Changes,
-    Checkpoints,
-    Position,
-    Stored,
-    keys_by_farm,
-    partition_of,
-)
+from rotorwatch.stream.farms.checkpoint import Position, Stored, keys_by_farm, partition_of, read_stored
 from rotorwatch.stream.messages.batch import FarmBatch
 
 BACKUP_FORMAT = 1
@@ -69,43 +62,31 @@ def decode(content: bytes, name: str) -> dict[str, FarmBackup]:
     return farms
 
 
-class _Copy:
-    """The state topic as a table. Whenever it is read, it holds a whole snapshot and journal."""
-
-    def __init__(self) -> None:
-        self._entries: dict[bytes, bytes] = {}
-
-    def entries(self) -> Mapping[bytes, bytes]:
-        return self._entries
-
-    async def write(self, partition: int, changes: Changes) -> None:
-        for key, value in changes:
-            if value is None:
-                self._entries.pop(key, None)
-            else:
-                self._entries[key] = value
-
-
 async def back_up(kafka: Kafka, farms: Sequence[str] | None) -> tuple[dict[str, FarmBackup], list[str]]:
     """These farms, or all that have state, while they run. Also returns why any could not be saved."""
-    topic, table = kafka.settings.state_topic, _Copy()
+    topic = kafka.settings.state_topic
     if topic not in await kafka.topics():
         raise UserError(f"the broker shows no topic {topic!r}; check the broker and service.group")
     partitions = await kafka.partitions(topic)
     wanted = {partitions[partition_of(name, len(partitions))] for name in farms or ()}
+    # Wherever the reading ends, the table holds a whole snapshot and journal.
+    table: dict[bytes, bytes] = {}
     async with kafka.reader() as reader:
         reader.assign(list(wanted or partitions))
         async for message in kafka.catch_up(reader):
-            await table.write(message.partition, [(message.key or b"", message.value)])
+            if message.value is None:
+                table.pop(message.key or b"", None)
+            else:
+                table[message.key or b""] = message.value
     # Read second, since a batch's events are sent before it is journalled.
     async with alarm_log(kafka) as log:
         events = list(log.events.values())
-    keys, saved, faults = keys_by_farm(table.entries()), {}, []
+    keys, saved, faults = keys_by_farm(table), {}, []
     for name in farms or sorted(keys):
         try:
             if name not in keys:
                 raise UserError(f"farm {name!r} has no stored state in {topic!r}")
-            stored = Checkpoints(table, keys[name][0].partition, name).read(keys[name])
+            stored = read_stored(keys[name], table)
         except UserError as error:
             faults.append(str(error))
             continue

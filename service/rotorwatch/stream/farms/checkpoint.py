@@ -136,36 +136,12 @@ class Checkpoints:
             self._farm, []
         )
 
-    def read(self, keys: list[Key], entries: Mapping[bytes, bytes] | None = None) -> Stored:
-        """The newest snapshot and the journal after it. Anything missing from them is an error."""
-        entries = self._table.entries() if entries is None else entries
-        manifest = max((key for key in keys if key.kind == "manifest"), key=lambda k: k.age, default=None)
-        snapshot, position, setups = None, Position(), set()
-        if manifest:
-            snapshot, setup = self._snapshot(manifest, entries)
-            position, setups = manifest.position, {setup}
-        journal: list[FarmBatch] = []
-        kept: list[Entry] = []
-        for key in sorted(key for key in keys if key.kind == "journal" and key.position > position):
-            previous, setup, batch = self._entry(key, entries)
-            if previous != (kept[-1].position if kept else position):
-                raise self._damage(key, "what came before it is missing")
-            if kept or setup == KEPT:
-                kept.append(Entry(key.position, batch))
-            else:
-                journal.append(batch)
-                position = key.position
-                setups.add(setup)
-        if keys and not (manifest or journal or kept):
-            raise self._damage(keys[0], "its manifest is missing")
-        return Stored(snapshot, journal, position, setups, kept)
-
     def kept(self) -> list[Entry]:
         """Those that can be read, however damaged the rest is."""
         found = []
         for key in sorted(key for key in self.keys() if key.kind == "journal"):
             with suppress(UserError):
-                _, setup, batch = self._entry(key, self._table.entries())
+                _, setup, batch = _entry(key, self._table.entries())
                 found += [Entry(key.position, batch)] if setup == KEPT else []
         return found
 
@@ -193,33 +169,60 @@ class Checkpoints:
     async def _write(self, changes: Changes) -> None:
         await self._table.write(self._partition, changes)
 
-    def _snapshot(self, manifest: Key, entries: Mapping[bytes, bytes]) -> tuple[bytes, str]:
-        try:
-            head = orjson.loads(entries[manifest.encode()])
-            chunks = (manifest._replace(kind="chunk", part=part) for part in range(head["chunks"]))
-            snapshot = b"".join(entries[chunk.encode()] for chunk in chunks)
-            if sha256(snapshot).hexdigest() == head["sha256"]:
-                return snapshot, str(head["setup"])
-        except (ValueError, KeyError, TypeError):
-            pass
-        raise self._damage(manifest, "it or its chunks are missing or altered")
 
-    def _entry(self, key: Key, entries: Mapping[bytes, bytes]) -> tuple[Position, str, FarmBatch]:
-        line, _, content = entries[key.encode()].partition(b"\n")
-        try:
-            head = orjson.loads(line)
-            if sha256(content).hexdigest() == head["sha256"]:
-                batch = FarmBatch.open(content, f"the stored state {key.encode().decode()}")
-                return Position(*head["previous"]), str(head["setup"]), batch
-        except (ValueError, KeyError, TypeError):
-            pass
-        raise self._damage(key, "it is altered")
+def read_stored(keys: list[Key], entries: Mapping[bytes, bytes]) -> Stored:
+    """The newest snapshot and the journal after it. Anything missing from them is an error."""
+    manifest = max((key for key in keys if key.kind == "manifest"), key=lambda k: k.age, default=None)
+    snapshot, position, setups = None, Position(), set()
+    if manifest:
+        snapshot, setup = _snapshot(manifest, entries)
+        position, setups = manifest.position, {setup}
+    journal: list[FarmBatch] = []
+    kept: list[Entry] = []
+    for key in sorted(key for key in keys if key.kind == "journal" and key.position > position):
+        previous, setup, batch = _entry(key, entries)
+        if previous != (kept[-1].position if kept else position):
+            raise _damage(key, "what came before it is missing")
+        if kept or setup == KEPT:
+            kept.append(Entry(key.position, batch))
+        else:
+            journal.append(batch)
+            position = key.position
+            setups.add(setup)
+    if keys and not (manifest or journal or kept):
+        raise _damage(keys[0], "its manifest is missing")
+    return Stored(snapshot, journal, position, setups, kept)
 
-    def _damage(self, key: Key, fault: str) -> UserError:
-        return UserError(
-            f"the stored state of farm {self._farm!r} is damaged at key {key.encode().decode()}: {fault}; "
-            "mend it with `rotorwatch state restore`, or start afresh with `rotorwatch state reset`"
-        )
+
+def _snapshot(manifest: Key, entries: Mapping[bytes, bytes]) -> tuple[bytes, str]:
+    try:
+        head = orjson.loads(entries[manifest.encode()])
+        chunks = (manifest._replace(kind="chunk", part=part) for part in range(head["chunks"]))
+        snapshot = b"".join(entries[chunk.encode()] for chunk in chunks)
+        if sha256(snapshot).hexdigest() == head["sha256"]:
+            return snapshot, str(head["setup"])
+    except (ValueError, KeyError, TypeError):
+        pass
+    raise _damage(manifest, "it or its chunks are missing or altered")
+
+
+def _entry(key: Key, entries: Mapping[bytes, bytes]) -> tuple[Position, str, FarmBatch]:
+    line, _, content = entries[key.encode()].partition(b"\n")
+    try:
+        head = orjson.loads(line)
+        if sha256(content).hexdigest() == head["sha256"]:
+            batch = FarmBatch.open(content, f"the stored state {key.encode().decode()}")
+            return Position(*head["previous"]), str(head["setup"]), batch
+    except (ValueError, KeyError, TypeError):
+        pass
+    raise _damage(key, "it is altered")
+
+
+def _damage(key: Key, fault: str) -> UserError:
+    return UserError(
+        f"the stored state of farm {key.farm!r} is damaged at key {key.encode().decode()}: {fault}; "
+        "mend it with `rotorwatch state restore`, or start afresh with `rotorwatch state reset`"
+    )
 
 
 def _head(content: bytes, setup: str, **more: Any) -> bytes:

@@ -24,7 +24,7 @@ from rotorwatch.stream.farms.checkpoint import (
     Stored,
     keys_by_farm,
     newest_position,
-    partition_of,
+    read_stored,
 )
 from rotorwatch.stream.farms.engine import RESTORED_AT_ONCE, FarmFault
 from rotorwatch.stream.farms.live_farm import FailedFarm, LiveFarm
@@ -51,12 +51,12 @@ class Fleet:
         runner = self.runner
         keys = keys_by_farm(runner.table.entries())
         for name in setups:
-            if any(key.partition != partition_of(name, runner.partitions) for key in keys.get(name, ())):
+            if any(key.partition != runner.inputs_of(name).partition for key in keys.get(name, ())):
                 raise UserError(
                     f"the state of farm {name!r} lies in another partition than its inputs: the number of "
                     f"partitions of {runner.kafka.settings.farms_topic!r} must not change"
                 )
-        mine = {name: one for name, one in setups.items() if partition_of(name, runner.partitions) in owned}
+        mine = {name: one for name, one in setups.items() if runner.inputs_of(name).partition in owned}
         for name in {*self.farms, *self.failed} - mine.keys():
             log.info("%s: no longer monitored by this worker", name)
             self.farms.pop(name, None)
@@ -84,7 +84,7 @@ class Fleet:
                 self._reject(message, "malformed", str(error))
                 continue
             owned = batch.farm in self.farms or batch.farm in self.failed
-            if owned and message.partition == partition_of(batch.farm, self.runner.partitions):
+            if owned and message.partition == self.runner.inputs_of(batch.farm).partition:
                 by_farm[batch.farm].append((message, batch))
             else:
                 detail = f"the worker that owns this partition does not monitor farm {batch.farm!r}"
@@ -129,7 +129,7 @@ class Fleet:
         """What to restore from, unless the monitor in memory is as new as the table and the setup."""
         name, engine = setup.farm.name, self.runner.engine
         if not (live := self.farms.get(name)) or live.position < newest_position(keys):
-            return await engine.run(self.runner.checkpoints(name).read, keys, entries, restoring=True)
+            return await engine.run(read_stored, keys, entries, restoring=True)
         if live.setup.fingerprint == setup.fingerprint:
             return None
         return Stored(await engine.run(live.save), [], live.position, {live.setup.fingerprint})

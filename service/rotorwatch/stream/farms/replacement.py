@@ -9,9 +9,8 @@ from contextlib import suppress
 from functools import partial
 from hashlib import sha256
 from time import time
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
-from aiokafka import TopicPartition
 from pydantic import BaseModel, ValidationError
 
 from rotorwatch.domain.errors import UserError
@@ -102,7 +101,7 @@ async def replace_state(
 
 
 async def _refuse_a_gap(runner: Runner, farm: str, saved: Position) -> None:
-    kafka, place = runner.kafka, _place(runner, farm)
+    kafka, place = runner.kafka, runner.inputs_of(farm)
     async with kafka.reader() as reader:
         starts = await kafka.patiently("give the first offset", partial(reader.beginning_offsets, [place]))
     if starts[place] > saved.offset + 1:
@@ -110,10 +109,6 @@ async def _refuse_a_gap(runner: Runner, farm: str, saved: Position) -> None:
             f"retention has removed messages from {place.topic!r} that came after the backup, so the farm "
             "cannot catch up on all of them; use a newer backup or `state rebuild`, or add --accept-gap"
         )
-
-
-def _place(runner: Runner, farm: str) -> Any:
-    return TopicPartition(runner.kafka.settings.farms_topic, partition_of(farm, runner.partitions))
 
 
 async def _feed_unheard(runner: Runner, live: LiveFarm, batches: Sequence[FarmBatch]) -> None:
@@ -157,7 +152,7 @@ async def _inputs(
 
 
 async def _read(runner: Runner, farm: str, first: int, end: int) -> AsyncIterator[tuple[int, FarmBatch]]:
-    kafka, place = runner.kafka, _place(runner, farm)
+    kafka, place = runner.kafka, runner.inputs_of(farm)
     async with kafka.reader() as reader:
         reader.assign([place])
         reader.seek(place, max(first, 0))

@@ -6,6 +6,8 @@ from functools import partial
 from time import time
 from typing import Any
 
+from aiokafka import TopicPartition
+
 from rotorwatch.domain.outputs import AlarmEvent, Outputs, Rejection
 from rotorwatch.domain.time import to_datetime
 from rotorwatch.reports import links
@@ -14,7 +16,7 @@ from rotorwatch.stream.farms.checkpoint import Checkpoints, StateStore, Stored, 
 from rotorwatch.stream.farms.engine import Engine, FarmFault
 from rotorwatch.stream.farms.live_farm import LiveFarm
 from rotorwatch.stream.farms.setup import Setup
-from rotorwatch.stream.messages.batch import FarmBatch
+from rotorwatch.stream.messages.batch import FarmBatch, offset_ranges
 from rotorwatch.stream.messages.outputs import alarm_message, index_messages, rejected_message
 from rotorwatch.stream.messages.rejections import Rejections
 from rotorwatch.stream.web.metrics import Metrics
@@ -46,6 +48,10 @@ class Runner:
     partitions: int
     rejections: Rejections = field(default_factory=Rejections)
 
+    def inputs_of(self, farm: str) -> Any:
+        """Its partition of the farms topic."""
+        return TopicPartition(self.kafka.settings.farms_topic, partition_of(farm, self.partitions))
+
     def checkpoints(self, farm: str) -> Checkpoints:
         return Checkpoints(self.table, partition_of(farm, self.partitions), farm)
 
@@ -72,7 +78,9 @@ class Runner:
         try:
             outputs, indices = await self.engine.run(work)
         except FarmFault as fault:
-            raise FarmFault(f"{fault} ({_inputs(batches)})") from fault.__cause__
+            inputs = offset_ranges(origin for batch in batches for origin in batch.origins())
+            when = f"while taking {inputs} of the input topic" if inputs else "at a tick of the service"
+            raise FarmFault(f"{fault} ({when})") from fault.__cause__
         await self.announce(outputs.alarms)
         await self.kafka.send(indices)
         for one in outputs.rejections:
@@ -106,12 +114,3 @@ class Runner:
 def describe_rejection(rejection: Rejection) -> dict[str, Any]:
     moment = to_datetime(rejection.time) if rejection.time else None
     return {"detail": rejection.detail, "turbine": rejection.turbine, "time": moment}
-
-
-def _inputs(batches: Sequence[FarmBatch]) -> str:
-    spans: dict[int, tuple[int, int]] = {}
-    for partition, offset in (origin for batch in batches for origin in batch.origins()):
-        first, last = spans.get(partition, (offset, offset))
-        spans[partition] = min(first, offset), max(last, offset)
-    told = (f"partition {partition} offsets {first} to {last}" for partition, (first, last) in spans.items())
-    return f"while taking {', '.join(told)} of the input topic" if spans else "at a tick of the service"

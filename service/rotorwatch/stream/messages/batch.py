@@ -4,7 +4,7 @@ A batch is a line of JSON and then the rows as packed numbers. It names its turb
 worker whose configuration has changed since can still read it.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -50,6 +50,14 @@ Item: TypeAlias = Records | Arrival | Cause
 
 class NotABatch(ValueError):
     pass
+
+
+def offset_ranges(origins: Iterable[tuple[int, int]]) -> str:
+    """For an error: where these messages lie, as in "partition 0 offsets 6 to 9"."""
+    offsets: dict[int, list[int]] = {}
+    for partition, offset in origins:
+        offsets.setdefault(partition, []).append(offset)
+    return ", ".join(f"partition {at} offsets {min(own)} to {max(own)}" for at, own in offsets.items())
 
 
 def _row_type(tags: int) -> np.dtype[Any]:

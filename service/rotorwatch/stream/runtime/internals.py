@@ -22,6 +22,7 @@ from rotorwatch.stream.client.connection import METADATA_MAX_AGE_MS, Kafka, Outg
 from rotorwatch.stream.client.faults import passing, refusal
 from rotorwatch.stream.client.security import client_options
 from rotorwatch.stream.farms.checkpoint import Changes, keys_by_farm
+from rotorwatch.stream.messages.batch import offset_ranges
 from rotorwatch.stream.runtime.consumer import Consumer
 
 _RUNS_PER_BATCH = 64
@@ -228,7 +229,8 @@ def add_agent(app: App, topic: str, handle: Callable[[Sequence[Any]], Awaitable[
             except Overtaken:
                 runs = []
             except Exception as error:
-                error.add_note(f"in a batch of {topic}: {_places(messages)}")
+                origins = ((message.partition, message.offset) for message in messages)
+                error.add_note(f"in a batch of {topic}: {offset_ranges(origins)}")
                 app.fail(error)
                 raise
             for run in runs:
@@ -238,10 +240,3 @@ def add_agent(app: App, topic: str, handle: Callable[[Sequence[Any]], Awaitable[
 
     source = app.topic(topic, key_type=bytes, value_type=bytes, allow_empty=True)
     app.agent(source, name=name, concurrency=1)(agent)
-
-
-def _places(messages: Sequence[Any]) -> str:
-    offsets: dict[int, list[int]] = {}
-    for message in messages:
-        offsets.setdefault(message.partition, []).append(message.offset)
-    return ", ".join(f"partition {at} offsets {found[0]} to {found[-1]}" for at, found in offsets.items())

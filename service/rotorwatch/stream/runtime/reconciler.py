@@ -4,10 +4,7 @@ import asyncio
 import logging
 from collections.abc import Iterable, Iterator
 from time import time
-from typing import Any
 from weakref import WeakKeyDictionary
-
-from aiokafka import TopicPartition
 
 from rotorwatch.alarms.alarm import identifier
 from rotorwatch.domain.errors import UserError
@@ -15,7 +12,6 @@ from rotorwatch.domain.outputs import AlarmEvent
 from rotorwatch.domain.time import to_datetime
 from rotorwatch.stream.client.alarm_log import alarm_log
 from rotorwatch.stream.client.lag import Lag
-from rotorwatch.stream.farms.checkpoint import partition_of
 from rotorwatch.stream.farms.fleet import Fleet
 from rotorwatch.stream.farms.live_farm import LiveFarm
 from rotorwatch.stream.runtime.consumer import Consumer
@@ -70,12 +66,6 @@ async def _follow(fleet: Fleet, consumer: Consumer, lag: Lag, turn: asyncio.Lock
     """
     runner, kafka = fleet.runner, fleet.runner.kafka
     compared: WeakKeyDictionary[LiveFarm, int] = WeakKeyDictionary()
-
-    def inputs_of(live: LiveFarm) -> Any:
-        return TopicPartition(
-            kafka.settings.farms_topic, partition_of(live.setup.farm.name, runner.partitions)
-        )
-
     async with alarm_log(kafka) as published, kafka.reader() as reader:
         while True:
             await asyncio.sleep(0.5)
@@ -90,14 +80,14 @@ async def _follow(fleet: Fleet, consumer: Consumer, lag: Lag, turn: asyncio.Lock
             if not (due and lag.kept_up):
                 continue
             await published.catch_up()
-            ends = await kafka.end_offsets(reader, set(map(inputs_of, due)))
+            ends = await kafka.end_offsets(reader, {runner.inputs_of(live.setup.farm.name) for live in due})
             await asyncio.sleep(0.5)
             async with turn:
                 if not consumer.ready or consumer.recoveries != recoveries:
                     continue
                 latest = published.latest()
                 for live, count in due.items():
-                    name, inputs = live.setup.farm.name, inputs_of(live)
+                    inputs = runner.inputs_of(name := live.setup.farm.name)
                     unchanged = fleet.farms.get(name) is live and live.announcements == count
                     if unchanged and (consumer.finished(inputs) or 0) >= ends[inputs]:
                         own = (event for event in latest if event.farm == name)

@@ -62,7 +62,7 @@ class Service:
         self._health = Health(settings.stall_s)
         self._engine = Engine(self._health)
         self._metrics = Metrics(self._farms, self._failed)
-        self._metrics.follow_readiness(lambda: not self._unready())
+        self._metrics.ready.set_function(lambda: not self._unready())
         self._worker: Worker | None = None
         self._stopping = self._warm = False
         self._reload = asyncio.Event()

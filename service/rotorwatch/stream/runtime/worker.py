@@ -15,7 +15,6 @@ from rotorwatch.domain.time import iso, to_datetime
 from rotorwatch.stream.client.connection import Kafka, Outgoing
 from rotorwatch.stream.client.lag import Lag
 from rotorwatch.stream.client.topics import check_topics, ensure_topics
-from rotorwatch.stream.farms.checkpoint import partition_of
 from rotorwatch.stream.farms.engine import Engine
 from rotorwatch.stream.farms.fleet import Fleet
 from rotorwatch.stream.farms.live_farm import FailedFarm, LiveFarm
@@ -91,7 +90,7 @@ class Worker:
 
     def owner(self, farm: str) -> str | None:
         """The address of the other worker that holds this farm."""
-        return self.app.other_holder(partition_of(farm, self._runner.partitions))
+        return self.app.other_holder(self._runner.inputs_of(farm).partition)
 
     async def check_topics(self) -> None:
         for topic, risks in (await check_topics(self._kafka)).items():
@@ -216,10 +215,11 @@ class Worker:
         self._metrics.processing.labels("ingest").observe(monotonic() - began)
 
     async def _forward(self, farm: Farm, items: Sequence[Item]) -> None:
-        place = self._settings.farms_topic, farm.name.encode()
-        partition = partition_of(farm.name, self._runner.partitions)
+        topic, partition = self._runner.inputs_of(farm.name)
         batches = pack(farm, items, int(time() * 1000))
-        await self._kafka.send_in_order([Outgoing(*place, batch, partition) for batch in batches])
+        await self._kafka.send_in_order(
+            [Outgoing(topic, farm.name.encode(), one, partition) for one in batches]
+        )
 
     async def _monitor(self, messages: Sequence[Any]) -> None:
         async with self._turn:

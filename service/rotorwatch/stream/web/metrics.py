@@ -1,6 +1,6 @@
 """Prometheus metrics. A farm's series are read from its monitor at each scrape, and go when it goes."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from time import time
 from typing import get_args
@@ -31,6 +31,11 @@ REASONS = (
     "bad_spectrum",
     "failed_command",
 )
+_FARM_COUNTERS = {
+    "late": ("late_records", "Accepted records that came after their turbine had passed their window."),
+    "revisions": ("revisions", "Times that windows were run again for what came late."),
+}
+"""By the monitor's name for the count."""
 _BUCKETS_S = 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100
 
 
@@ -62,7 +67,7 @@ class Metrics:
         self.alarm_events = counter("alarm_events", "Events sent to the alarm topic.", "farm", "state")
         self.snapshot_bytes = gauge("snapshot_bytes", "Size of the farm's last snapshot.", "farm")
         self.reload_ok = gauge("reload_successful", "0 if the last reload was refused.")
-        self._ready = gauge("ready", "1 while /readyz passes.")
+        self.ready = gauge("ready", "1 while /readyz passes.")
         self.processing = Histogram(
             "rotorwatch_processing_seconds",
             "Time from the start of a batch until its results are in Kafka.",
@@ -77,9 +82,6 @@ class Metrics:
             self.rejections.labels(reason)
         for stage in ("ingest", "monitor"):
             self.processing.labels(stage)
-
-    def follow_readiness(self, ready: Callable[[], bool]) -> None:
-        self._ready.set_function(ready)
 
     def adopt(self, farm: str) -> None:
         for state in get_args(AlarmState):
@@ -129,14 +131,7 @@ class Metrics:
             for outcome in ("accepted", "repeated"):
                 records.add_metric([view.status.farm.name, outcome], view.counts[outcome])
         yield records
-        for name, count, meaning in (
-            (
-                "late_records",
-                "late",
-                "Accepted records that came after their turbine had passed their window.",
-            ),
-            ("revisions", "revisions", "Times that windows were run again for what came late."),
-        ):
+        for count, (name, meaning) in _FARM_COUNTERS.items():
             family = CounterMetricFamily(f"rotorwatch_{name}", meaning, labels=["farm"])
             for view in views:
                 family.add_metric([view.status.farm.name], view.counts[count])

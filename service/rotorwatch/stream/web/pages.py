@@ -34,8 +34,8 @@ class Missing(Exception):
 
 
 class Pages:
-    def __init__(self, engine: Engine, actions_on: bool) -> None:
-        self._engine, self._actions_on = engine, actions_on
+    def __init__(self, engine: Engine, actions_on: bool, trouble: Callable[[], str | None]) -> None:
+        self._engine, self._actions_on, self._trouble = engine, actions_on, trouble
         self._thread = ThreadPoolExecutor(1, "pages")
         self._sections: WeakKeyDictionary[View, tuple[object, FarmSection]] = WeakKeyDictionary()
 
@@ -57,12 +57,12 @@ class Pages:
             sections.append(self._sections[view][1])
         return sections
 
-    async def turbine(self, request: web.Request, live: LiveFarm, trouble: str | None) -> web.Response:
+    async def turbine(self, request: web.Request, live: LiveFarm) -> web.Response:
         turbine = _turbine(request, live)
-        snapshot, actions, _ = await self._look(request, live, trouble)
+        snapshot, actions, _ = await self._look(request, live)
         return self._page(await self.draw(show_turbine, snapshot, turbine, actions))
 
-    async def alarm(self, request: web.Request, live: LiveFarm, trouble: str | None) -> web.Response:
+    async def alarm(self, request: web.Request, live: LiveFarm) -> web.Response:
         query, status = request.query, live.view.status
         if "id" not in query:
             turbine = _turbine(request, live)
@@ -71,14 +71,12 @@ class Pages:
                 links.alarm(found.farm, found.alarm_id) if found else links.turbine(status.farm.name, turbine)
             )
             return web.Response(status=303, headers={"Location": where})
-        snapshot, actions, recent = await self._look(
-            request, live, trouble, REFRESH_HEADER not in request.headers
-        )
+        snapshot, actions, recent = await self._look(request, live, REFRESH_HEADER not in request.headers)
         episode = _episode(request, snapshot)
         return self._page(await self.draw(alarm_page.show_alarm, snapshot, episode, recent, actions))
 
-    async def signals_csv(self, request: web.Request, live: LiveFarm, trouble: str | None) -> web.Response:
-        snapshot, _, recent = await self._look(request, live, trouble, with_signals=True)
+    async def signals_csv(self, request: web.Request, live: LiveFarm) -> web.Response:
+        snapshot, _, recent = await self._look(request, live, with_signals=True)
         episode = _episode(request, snapshot)
         try:
             span = float(request.query.get("from", 0)), float(request.query.get("until", inf))
@@ -88,15 +86,17 @@ class Pages:
             raise Missing("The ten-minute signals of this alarm are no longer held.")
         return _download(f"signals-{episode.alarm.alarm_id[:8]}", await self.draw(signals.csv, *span))
 
-    async def history_csv(self, request: web.Request, live: LiveFarm, _: str | None) -> web.Response:
+    async def history_csv(self, request: web.Request, live: LiveFarm) -> web.Response:
         return _download("history", await self.draw(history_csv, live.view.status, _turbine(request, live)))
 
-    async def logbook_csv(self, request: web.Request, live: LiveFarm, _: str | None) -> web.Response:
+    async def logbook_csv(self, request: web.Request, live: LiveFarm) -> web.Response:
         return _download("logbook", await self.draw(logbook_csv, live.view.status.history))
 
     async def _look(
-        self, request: web.Request, live: LiveFarm, trouble: str | None, with_signals: bool = False
+        self, request: web.Request, live: LiveFarm, with_signals: bool = False
     ) -> tuple[Snapshot, Actions, Recent | None]:
+        trouble = self._trouble()
+
         def look() -> tuple[Snapshot, Actions, Recent | None]:
             snapshot = Snapshot.of(live.monitor, live.view.status, trouble)
             actions = Actions(self._actions_on, _outcome(request.query.get("sent", ""), live))

@@ -24,12 +24,12 @@ from rotorwatch.stream.web.gate import Gate, Refused
 from rotorwatch.stream.web.metrics import Metrics
 from rotorwatch.stream.web.pages import Missing, Pages
 from rotorwatch.stream.web.peers import SHARE, Peers, Unreachable
+from rotorwatch.stream.web.server import METRICS_HEADERS, listening, probe_answer
 
 _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
-_METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _LARGEST_FORM_BYTES = 64 << 10
 _COMPRESSED_FROM_BYTES = 20_000
-_FarmPage = Callable[[web.Request, LiveFarm, str | None], Awaitable[web.Response]]
+_FarmPage = Callable[[web.Request, LiveFarm], Awaitable[web.Response]]
 
 log = logging.getLogger(__name__)
 
@@ -50,9 +50,8 @@ class Site:
     @asynccontextmanager
     async def serving(self) -> AsyncIterator[int]:
         """Yields the port."""
-        host, port = self.settings.web_host, self.settings.web_port
         self._gate = Gate(self.settings)
-        self._pages = pages = Pages(self.engine, self._gate.open)
+        self._pages = pages = Pages(self.engine, self._gate.open, self._trouble)
         application = web.Application(client_max_size=_LARGEST_FORM_BYTES)
         application.on_response_prepare.append(_add_headers)
         application.add_routes(
@@ -70,35 +69,23 @@ class Site:
                 web.get("/readyz", self._readyz),
             ]
         )
-        runner = web.AppRunner(application, access_log=None, shutdown_timeout=1)
-        await runner.setup()
-        session = aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar())
-        self._peers = Peers(session, self.owner)
-        try:
-            try:
-                await web.TCPSite(runner, host, port).start()
-            except OSError as error:
-                raise UserError(
-                    f"cannot serve HTTP on {host}:{port} ({error.strerror}); choose another --web-port"
-                ) from None
-            yield runner.addresses[0][1]
-        finally:
-            await runner.cleanup()
-            await session.close()
+        async with aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar()) as session:
+            self._peers = Peers(session, self.owner)
+            async with listening(application, self.settings.web_host, self.settings.web_port) as port:
+                yield port
 
-    @property
     def _trouble(self) -> str | None:
         return self.unhealthy() or self.unready()
 
     async def _healthz(self, _: web.Request) -> web.Response:
-        return _verdict(self.unhealthy())
+        return probe_answer(self.unhealthy())
 
     async def _readyz(self, _: web.Request) -> web.Response:
-        return _verdict(self._trouble)
+        return probe_answer(self._trouble())
 
     async def _metrics(self, request: web.Request) -> web.StreamResponse:
         parts = await asyncio.to_thread(self.metrics.render)
-        response = web.StreamResponse(headers={"Content-Type": _METRICS_TYPE})
+        response = web.StreamResponse(headers=METRICS_HEADERS)
         response.content_length = sum(map(len, parts))
         with suppress(ConnectionError):
             await response.prepare(request)
@@ -108,7 +95,7 @@ class Site:
 
     async def _own_share(self) -> Share:
         views = [live.view for live in self.farms.values()]
-        sections = await self._pages.draw(self._pages.sections, views, self.failed.copy(), self._trouble)
+        sections = await self._pages.draw(self._pages.sections, views, self.failed.copy(), self._trouble())
         return Share(sections, self.metrics.rejected.kinds())
 
     async def _share(self, _: web.Request) -> web.Response:
@@ -119,7 +106,7 @@ class Site:
         own, setups = await self._own_share(), self.configured()
         others = await self._peers.shares(setups.keys() - {section.farm for section in own.sections})
         simulated = any(setup.farm.simulated for setup in setups.values())
-        html = await self._pages.draw(show_fleet, [own, *others], simulated, self._trouble)
+        html = await self._pages.draw(show_fleet, [own, *others], simulated, self._trouble())
         return _compressed(web.Response(text=html, content_type="text/html"))
 
     async def _of_farm(self, page: _FarmPage, request: web.Request) -> web.Response:
@@ -128,7 +115,7 @@ class Site:
             if farm in self.failed:
                 return web.Response(status=303, headers={"Location": "./"})
             if live := self.farms.get(farm):
-                return _compressed(await page(request, live, self._trouble))
+                return _compressed(await page(request, live))
             if farm not in self.configured():
                 raise Missing("The service monitors no such farm.")
             return _compressed(await self._peers.forward(request, farm))
@@ -168,10 +155,6 @@ async def _form(request: web.Request) -> dict[str, str]:
 
 async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
     response.headers.update(_HEADERS)
-
-
-def _verdict(trouble: str | None) -> web.Response:
-    return web.Response(status=503 if trouble else 200, text=f"{trouble or 'ok'}\n")
 
 
 def _message(status: int, title: str, text: str, headers: dict[str, str] | None = None) -> web.Response:
