@@ -7,9 +7,11 @@ import pytest
 from typer.testing import CliRunner
 
 from rotorwatch.cli._app import build
-from rotorwatch.domain.events import Close, Comment
+from rotorwatch.domain.errors import UserError
+from rotorwatch.domain.events import Close, Comment, Maintenance
 from rotorwatch.domain.time import to_datetime
 from rotorwatch.stream.client.connection import Outgoing
+from rotorwatch.stream.farms import live_farm
 from rotorwatch.stream.farms.engine import Engine
 from rotorwatch.stream.farms.fleet import Fleet
 from rotorwatch.stream.farms.runner import Runner
@@ -20,6 +22,7 @@ from rotorwatch.stream.runtime.reconciler import corrections
 from rotorwatch.stream.web.metrics import Metrics
 from tests.stream.rig import running_rig
 from tests.stream.test_checkpoint import MemoryTable
+from tests.stream.test_live_farm import batches
 from tests.support import DEADLINE_S, TRAINING_DAYS, between, day
 
 
@@ -61,6 +64,13 @@ class Driven:
         arguments = [*map(str, words), "--config", str(self.rig.config)]
         return CliRunner().invoke(build(words[0]), arguments, catch_exceptions=False)
 
+    def known(self):
+        """The categories of the known faults that are listed, which must be the monitor's."""
+        listed = json.loads(self.run("alarms", "list", "--json", "--known").stdout)
+        known = {one["alarm_id"]: one["category"] for one in listed if one["state"] == "cleared"}
+        assert known == {one.alarm_id: one.category for one in self.live.view.status.known_faults}
+        return sorted(known.values())
+
     def history(self):
         return {
             (one["alarm_id"], one["what"])
@@ -75,6 +85,43 @@ def driven(tmp_path, farm, bundle, eventful):
         driven = Driven(rig, farm, bundle)
         driven.take(between(eventful, TRAINING_DAYS, TRAINING_DAYS + 11))
         yield driven
+
+
+def test_a_known_fault_is_listed_until_it_is_repaired_or_over(driven, eventful, monkeypatch):
+    alarms = {one.category: one for one in driven.live.view.status.alarms}
+    hot, capped = alarms["condition"], alarms["performance"]
+    for alarm in (hot, capped):
+        driven.tell(Close, alarm_id=alarm.alarm_id, verdict="confirmed")
+    assert driven.known() == ["condition", "performance"]
+    still_open, known = driven.run("alarms", "list").stdout.split("Known faults, not yet repaired: 2")
+    assert (hot.alarm_id[:8] in still_open, hot.alarm_id[:8] in known) == (False, True)
+    assert hot.alarm_id not in driven.run("alarms", "list", "--json").stdout
+
+    # The cap ends with no event, and is saved soon all the same.
+    driven.save()
+    later = between(eventful, TRAINING_DAYS + 11, TRAINING_DAYS + 19)
+    for records in later.batches(6 * len(driven.farm.turbines)):
+        outputs = driven.live.take(batches(driven.farm, records))
+        if len(driven.live.view.status.known_faults) < 2:
+            break
+        if outputs.alarms:
+            driven.save()
+    assert not outputs.alarms
+    with monkeypatch.context() as patch:
+        patch.setattr(live_farm, "monotonic", lambda: time.monotonic() + 600)
+        assert driven.live.snapshot_due()
+    driven.save()
+    assert driven.known() == ["condition"]
+
+    driven.tell(Maintenance, TRAINING_DAYS + 14, turbine=hot.turbine, component=hot.component)
+    driven.take(later)
+    assert driven.known() == []
+
+    monkeypatch.setenv("ROTORWATCH_GROUP", "another")
+    unseen = driven.run("alarms", "list")
+    assert (unseen.exit_code, "known faults may be missing" in unseen.stderr) == (0, True)
+    with pytest.raises(UserError, match="no topic"):
+        driven.run("alarms", "list", "--json", "--known")
 
 
 def test_a_reset_deletes_the_history_although_the_alarm_topic_keeps_its_events(driven, eventful, tmp_path):
