@@ -6,6 +6,7 @@ import time
 import pytest
 from typer.testing import CliRunner
 
+from rotorwatch.cli import alarms as commands
 from rotorwatch.cli._app import build
 from rotorwatch.domain.errors import UserError
 from rotorwatch.domain.events import Close, Comment, Maintenance
@@ -20,6 +21,7 @@ from rotorwatch.stream.messages.batch import Arrival, pack
 from rotorwatch.stream.runtime.health import Health
 from rotorwatch.stream.runtime.reconciler import corrections
 from rotorwatch.stream.web.metrics import Metrics
+from tests.reports.support import alarm
 from tests.stream.rig import running_rig
 from tests.stream.test_checkpoint import MemoryTable
 from tests.stream.test_live_farm import batches
@@ -87,11 +89,33 @@ def driven(tmp_path, farm, bundle, eventful):
         yield driven
 
 
+def test_with_no_worker_the_exit_status_tells_that_nothing_is_confirmed(rig, farm, monkeypatch):
+    """The commands that have always given 0 do so unless they are asked."""
+    monkeypatch.setattr(commands, "_CONFIRM_WITHIN_S", 0)
+    driven, raised = Driven(rig, farm, None), alarm(farm, "T01", "gearbox").event(day(20))
+    rig.call(driven.fleet.runner.announce([raised]))
+    expected = {
+        f"alarms close {raised.alarm_id} --verdict false": 3,
+        f"alarms remark {raised.alarm_id} seen": 3,
+        f"alarms remark {raised.alarm_id} seen --no-strict": 0,
+    }
+    for line in (
+        f"alarms ack {raised.alarm_id}",
+        f"alarms shelve {raised.alarm_id} --until 2100-01-01",
+        "maintenance --turbine T01",
+    ):
+        expected |= {line: 0, f"{line} --strict": 3}
+    for line, status in expected.items():
+        result = driven.run(*line.split())
+        assert (result.exit_code, "not yet confirmed" in result.stderr) == (status, True), line
+    assert len(rig.messages(rig.settings.records_topic)) == len(expected)
+
+
 def test_a_known_fault_is_listed_until_it_is_repaired_or_over(driven, eventful, monkeypatch):
     alarms = {one.category: one for one in driven.live.view.status.alarms}
     hot, capped = alarms["condition"], alarms["performance"]
-    for alarm in (hot, capped):
-        driven.tell(Close, alarm_id=alarm.alarm_id, verdict="confirmed")
+    for one in (hot, capped):
+        driven.tell(Close, alarm_id=one.alarm_id, verdict="confirmed")
     assert driven.known() == ["condition", "performance"]
     still_open, known = driven.run("alarms", "list").stdout.split("Known faults, not yet repaired: 2")
     assert (hot.alarm_id[:8] in still_open, hot.alarm_id[:8] in known) == (False, True)

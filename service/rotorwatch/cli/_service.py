@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from rotorwatch.cli._console import print_table
+from rotorwatch.cli._console import print_table, say
 from rotorwatch.domain.errors import UserError
 from rotorwatch.domain.time import iso
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from rotorwatch.stream.client.connection import Kafka
 
 _Result = TypeVar("_Result")
-UNCONFIRMED = "sent, but not yet confirmed; `rotorwatch rejected` will show if the service refuses it"
+_UNCONFIRMED_STATUS = 3
 
 Broker = Annotated[
     str | None,
@@ -27,6 +27,10 @@ Broker = Annotated[
 OptionalConfig = Annotated[Path | None, typer.Option("--config", help="The YAML configuration.")]
 Remark = Annotated[str, typer.Option("--remark", help="A note that is kept with the event.")]
 By = Annotated[str | None, typer.Option("--by", help="Who says so. Default: your login name.")]
+Strict = Annotated[
+    bool, typer.Option(help=f"Exit with status {_UNCONFIRMED_STATUS} if the service does not confirm it.")
+]
+"""Off by default for `ack`, `shelve` and `maintenance`, whose status of 0 scripts have come to rely on."""
 
 
 def signature(by: str | None) -> str:
@@ -96,6 +100,12 @@ def print_rejected(kinds: Sequence["RejectedKind"]) -> None:
         ["farm", "reason", "count", "latest", "example"],
         [(kind.farm or None, kind.reason, kind.count, iso(kind.last), kind.example) for kind in kinds],
     )
+
+
+def say_unconfirmed(strict: bool) -> None:
+    say("sent, but not yet confirmed; `rotorwatch rejected` will show if the service refuses it")
+    if strict:
+        raise typer.Exit(_UNCONFIRMED_STATUS)
 
 
 async def deliver(kafka: "Kafka", event: "Event") -> bool | None:

@@ -9,13 +9,14 @@ import typer
 from rotorwatch.cli._console import print_json, print_json_text, print_table, say
 from rotorwatch.cli._options import ConfigPath, FarmName, Json, seconds
 from rotorwatch.cli._service import (
-    UNCONFIRMED,
     Broker,
     By,
     OptionalConfig,
     Remark,
+    Strict,
     checked,
     deliver,
+    say_unconfirmed,
     service_settings,
     settings_from,
     signature,
@@ -86,11 +87,12 @@ def ack(
     config: OptionalConfig = None,
     broker: Broker = None,
     by: By = None,
+    strict: Strict = False,
 ) -> None:
     """Say that someone has seen an alarm. It stays open, and can still escalate."""
     from rotorwatch.domain.events import Acknowledge
 
-    _answer(settings_from(config, broker=broker), Acknowledge, alarm_id, by, remark=remark)
+    _answer(settings_from(config, broker=broker), Acknowledge, alarm_id, by, strict, remark=remark)
 
 
 @group.command()
@@ -103,13 +105,22 @@ def shelve(
     config: OptionalConfig = None,
     broker: Broker = None,
     by: By = None,
+    strict: Strict = False,
 ) -> None:
     """Silence an alarm until a date, or until it worsens."""
     from rotorwatch.domain.events import Shelve
 
     if (end := seconds(until, "--until")) <= time():
         raise UserError(f"--until: {iso(end)} is in the past")
-    _answer(settings_from(config, broker=broker), Shelve, alarm_id, by, remark=remark, until=to_datetime(end))
+    _answer(
+        settings_from(config, broker=broker),
+        Shelve,
+        alarm_id,
+        by,
+        strict,
+        remark=remark,
+        until=to_datetime(end),
+    )
 
 
 @group.command()
@@ -132,12 +143,13 @@ def close(
     by: By = None,
     config: OptionalConfig = None,
     broker: Broker = None,
+    strict: Strict = True,
 ) -> None:
     """End an alarm with what was found. One that has cleared can still be given its verdict."""
     from rotorwatch.domain.events import Close
 
     found = {"verdict": verdict.value, "signals": signals or ()}
-    _answer(settings_from(config, broker=broker), Close, alarm_id, by, remark=remark, **found)
+    _answer(settings_from(config, broker=broker), Close, alarm_id, by, strict, remark=remark, **found)
 
 
 @group.command("remark")
@@ -147,11 +159,12 @@ def add_remark(
     by: By = None,
     config: OptionalConfig = None,
     broker: Broker = None,
+    strict: Strict = True,
 ) -> None:
     """Add a remark to the history of an alarm, open or cleared."""
     from rotorwatch.domain.events import Comment
 
-    _answer(settings_from(config, broker=broker), Comment, alarm_id, by, remark=text)
+    _answer(settings_from(config, broker=broker), Comment, alarm_id, by, strict, remark=text)
 
 
 @group.command()
@@ -260,7 +273,12 @@ def _history(config: Path, broker: str | None, farm_name: str | None) -> "AlarmH
 
 
 def _answer(
-    settings: "ServiceSettings", kind: Callable[..., "Answer"], alarm_id: str, by: str | None, **fields: Any
+    settings: "ServiceSettings",
+    kind: Callable[..., "Answer"],
+    alarm_id: str,
+    by: str | None,
+    strict: bool,
+    **fields: Any,
 ) -> None:
     from rotorwatch.domain.events import Acknowledge, Close, Comment
     from rotorwatch.stream.client.alarm_log import alarm_log
@@ -279,12 +297,15 @@ def _answer(
             taken = await deliver(kafka, answer)
             if kind is Comment:
                 print_json_text(answer.model_dump_json())
-                say("it is in the alarm's history" if taken else UNCONFIRMED)
+                if taken:
+                    say("it is in the alarm's history")
+                else:
+                    say_unconfirmed(strict)
             elif event := await _outcome(log, answer, _CONFIRM_WITHIN_S if taken is None else 0):
                 print_json_text(event.model_dump_json())
                 say(f"{event.farm} {event.turbine} {event.component}: {_state(event)}")
             else:
-                say(UNCONFIRMED)
+                say_unconfirmed(strict)
 
     with_kafka(settings, send)
 

@@ -6,12 +6,13 @@ import typer
 from rotorwatch.cli._console import print_json_text, say
 from rotorwatch.cli._options import ConfigPath, FarmName, seconds
 from rotorwatch.cli._service import (
-    UNCONFIRMED,
     Broker,
     By,
     Remark,
+    Strict,
     checked,
     deliver,
+    say_unconfirmed,
     service_settings,
     signature,
     with_kafka,
@@ -29,6 +30,7 @@ def command(
     farm_name: FarmName = None,
     broker: Broker = None,
     by: By = None,
+    strict: Strict = False,
 ) -> None:
     """Tell the running service of a repair. It clears the component's alarm and relearns its baseline."""
     from rotorwatch.domain.config import load_config
@@ -55,5 +57,8 @@ def command(
     )
     taken = with_kafka(settings, lambda kafka: deliver(kafka, event))
     print_json_text(event.model_dump_json())
-    say("the service has taken it" if taken else UNCONFIRMED)
     say(f"it takes effect when the farm's records have passed {iso(moment)}")
+    if taken:
+        say("the service has taken it")
+    else:
+        say_unconfirmed(strict)
