@@ -11,6 +11,7 @@ from rotorwatch.cli._app import build
 from rotorwatch.domain.errors import UserError
 from rotorwatch.domain.events import Close, Comment, Maintenance
 from rotorwatch.domain.time import to_datetime
+from rotorwatch.simulation.farm import simulate
 from rotorwatch.stream.client.connection import Outgoing
 from rotorwatch.stream.farms import live_farm
 from rotorwatch.stream.farms.engine import Engine
@@ -111,7 +112,7 @@ def test_with_no_worker_the_exit_status_tells_that_nothing_is_confirmed(rig, far
     assert len(rig.messages(rig.settings.records_topic)) == len(expected)
 
 
-def test_a_known_fault_is_listed_until_it_is_repaired_or_over(driven, eventful, monkeypatch):
+def test_a_known_fault_is_listed_until_it_is_repaired_or_over(driven, monkeypatch):
     alarms = {one.category: one for one in driven.live.view.status.alarms}
     hot, capped = alarms["condition"], alarms["performance"]
     for one in (hot, capped):
@@ -121,9 +122,9 @@ def test_a_known_fault_is_listed_until_it_is_repaired_or_over(driven, eventful, 
     assert (hot.alarm_id[:8] in still_open, hot.alarm_id[:8] in known) == (False, True)
     assert hot.alarm_id not in driven.run("alarms", "list", "--json").stdout
 
-    # The cap ends with no event, and is saved soon all the same.
+    # Both stop showing. The cap ends with no event, and is saved soon all the same.
     driven.save()
-    later = between(eventful, TRAINING_DAYS + 11, TRAINING_DAYS + 19)
+    later = between(simulate(driven.farm, TRAINING_DAYS + 16), TRAINING_DAYS + 11)
     for records in later.batches(6 * len(driven.farm.turbines)):
         outputs = driven.live.take(batches(driven.farm, records))
         if len(driven.live.view.status.known_faults) < 2:
