@@ -153,7 +153,7 @@ class Story(BaseModel):
 
 
 def _part(farm: Farm, tag: str) -> Part:
-    return Part(farm.owners[farm.tags.index(tag)], tag, farm.kinds[tag])
+    return Part(farm.owner[tag], tag, farm.kinds[tag])
 
 
 def _limit(farm: Farm, tag: str) -> float:
