@@ -17,7 +17,6 @@ from rotorwatch.detectors.behaviour import drift_curves, level_model, levels, lo
 from rotorwatch.detectors.performance import caps, ledger, neighbours, shortfalls, standstill
 from rotorwatch.detectors.temperature import expected, overheat, patterns, peers, ranks, sudden, theta
 from rotorwatch.domain.arrays import median
-from rotorwatch.engine import readings
 from rotorwatch.engine.training import train
 from rotorwatch.models.temperature import drivers, thermal
 from rotorwatch.screening import ambient, cross_check, screen
@@ -47,7 +46,6 @@ MODULES = (
     screen,
     ambient,
     cross_check,
-    readings,
 )
 INNER = (
     "_pair",
@@ -107,11 +105,6 @@ def worst_by_alarm(scores, joint, component, alarms):
     joint &= scores >= 0.5
     members = np.where(joint, alarms - 1, component)[:, None] == np.arange(alarms)[:, None]
     return (scores[:, None] * members).max(2)
-
-
-def place_rows(turbine, time, values, raw, heard):
-    places = turbine, time // 600 % 18
-    raw[places], heard[places] = values, True
 
 
 def abnormal_levels(regions, columns, harmless):
@@ -248,7 +241,6 @@ IN_NUMPY = {
     sensors._tally_sensors: tally_sensors,
     sensors._tally_feed: tally_feed,
     sensors._worst_by_alarm: worst_by_alarm,
-    readings._place_rows: place_rows,
     level_model.abnormal_levels: abnormal_levels,
     level_model.find_regions: find_regions,
     thermal._standardise: standardise,

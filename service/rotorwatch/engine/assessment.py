@@ -28,7 +28,7 @@ class Assessment:
         self.policy = Policy(farm)
         self.distrust = Distrust(farm)
         self.window = Window(farm, self.policy.in_alarm)
-        self._screen = Screen(farm, bundle.fitted(bundle.screen, farm) if bundle else None)
+        self.screen = Screen(farm, bundle.fitted(bundle.screen, farm) if bundle else None)
         self._own_bundle: Bundle | None = None
         self._use(bundle)
         self._cold_start = ColdStart(farm) if bundle is None and self.detectors.untrained else None
@@ -38,14 +38,6 @@ class Assessment:
         for detector in self.detectors.running.values():
             learning |= detector.learning()
         return tuple(learning.tolist())
-
-    def unread(self, by_intake: tuple[tuple[str, ...], ...]) -> tuple[tuple[str, ...], ...]:
-        """For each turbine, the tags that the intake lacks and those that screening does not believe."""
-        tags = self.farm.tags
-        return tuple(
-            tuple(tag for tag, out in zip(tags, row, strict=True) if out or tag in own) if any(row) else own
-            for own, row in zip(by_intake, self._screen.unbelieved().tolist(), strict=True)
-        )
 
     def off(self) -> dict[str, str]:
         waiting = self.detectors.untrained if self._cold_start else []
@@ -58,7 +50,7 @@ class Assessment:
         window.end = step.end
         for event in events:
             outputs.alarms += self.deliver(event)
-        values, faults = self._screen.apply(step.raw)
+        values, faults = self.screen.apply(step.raw)
         if (distrusted := self.distrust.tags) is not None:
             np.copyto(values, np.nan, where=distrusted[:, None])
         window.distrusted = distrusted
@@ -75,7 +67,7 @@ class Assessment:
         self.indices.add(window.indices, step.end)
 
         if self._cold_start and (history := self._cold_start.add(values, list(events), step.end)):
-            self._adopt(fit_bundle(history, self._screen.learnt()), self._cold_start.days)
+            self._adopt(fit_bundle(history, self.screen.learnt()), self._cold_start.days)
         return outputs
 
     def deliver(self, event: TimedEvent) -> list[AlarmEvent]:
@@ -91,7 +83,7 @@ class Assessment:
         if not isinstance(event, Maintenance):
             return []
         repair = self.policy.scope(event, self.window.end)
-        self._screen.memory.repair(repair, self.farm)
+        self.screen.memory.repair(repair, self.farm)
         self.detectors.repair(repair)
         self.distrust.repaired(event)
         return self.policy.repaired(repair)
@@ -103,7 +95,7 @@ class Assessment:
             "alarms": self.policy.dump(),
             "distrust": self.distrust.dump(),
             "window": self.window.memory.dump(),
-            "screen": self._screen.memory.dump(),
+            "screen": self.screen.memory.dump(),
             "indices": self.indices.dump(),
             "detectors": self.detectors.dump(),
             "bundle": self._own_bundle and self._own_bundle.plain(),
@@ -116,7 +108,7 @@ class Assessment:
         self.policy.load(state["alarms"], then)
         self.distrust.load(state.get("distrust"))
         self.window.memory.load(state["window"], then)
-        self._screen.memory.load(state["screen"], then)
+        self.screen.memory.load(state["screen"], then)
         self.indices.load(state["indices"], then)
         if state["bundle"] and not self.bundle:
             self._own_bundle = Bundle(**state["bundle"])
@@ -133,7 +125,7 @@ class Assessment:
             self.policy.close(verdict)
         elif verdict.verdict == "false":
             return
-        self._screen.closed(verdict)
+        self.screen.closed(verdict)
         self.detectors.close(verdict, self.window)
 
     def _use(self, bundle: Bundle | None) -> None:

@@ -78,13 +78,10 @@ class Intake:
     def backlog(self) -> int:
         return self.readings.count(self.next_step or 0) + self.held
 
-    def unread(self) -> tuple[tuple[str, ...], ...]:
-        """For each turbine, the tags of which its latest records hold no usable value."""
+    def unread(self) -> Flags:
+        """(turbine, signal): the tags of which its latest records hold no usable value."""
         latest = np.array([(clock.latest or 0) * SLOT_S for clock in self.clocks])
-        stale = latest[:, None] - self._usable_at >= _UNREAD_AFTER_S
-        return tuple(
-            tuple(self.farm.tags[at] for at in np.flatnonzero(row)) if row.any() else () for row in stale
-        )
+        return np.asarray(latest[:, None] - self._usable_at >= _UNREAD_AFTER_S)
 
     def add(self, records: Records) -> list[Rejection]:
         with np.errstate(over="ignore"):

@@ -3,6 +3,7 @@
 from copy import deepcopy
 from functools import partial, reduce
 from heapq import merge
+from itertools import compress
 
 from rotorwatch.alarms.alarm import Alarm, identifier
 from rotorwatch.alarms.history import AlarmHistory
@@ -128,6 +129,7 @@ class FarmMonitor:
         if note := self._records.note():
             notes["overheat"] = note
         fleet = now.detectors.running.get(FleetOffset.name)
+        unread = intake.unread() | now.screen.unbelieved()
         return FarmStatus(
             farm=self.farm,
             closed=intake.closed,
@@ -145,7 +147,7 @@ class FarmMonitor:
             changed_settings=changed,
             waiting_since=(first := intake.readings.first_step(intake.next_step or 0)) and first * STEP_S,
             late=intake.held + self._events.count(*self._changeable()),
-            unread=now.unread(intake.unread()),
+            unread=tuple(tuple(compress(self.farm.tags, row)) for row in unread.tolist()),
             worth_a_look=tuple(fleet.worth_a_look()) if isinstance(fleet, FleetOffset) else (),
             history=self.history,
             known_faults=self._desk().known_faults(),

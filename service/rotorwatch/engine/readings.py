@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rotorwatch.domain.arrays import Flags, Floats, Ints, compiled, grouped
+from rotorwatch.domain.arrays import Flags, Floats, grouped
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.outputs import Rejection
 from rotorwatch.domain.records import Records
@@ -65,16 +65,6 @@ def merge(farm: Farm, new: Records, earlier: Sequence[Records] = ()) -> Merged:
     return Merged(
         Records(rows.farm, rows.turbine[firsts], rows.time[firsts], values), brings_news[known:], conflicts
     )
-
-
-@compiled
-def _place_rows(turbine: Ints, time: Ints, values: Floats, raw: Floats, heard: Flags) -> None:
-    """Put rows that lie on the grid in their places in their window."""
-    for row in range(len(time)):
-        slot = time[row] // SLOT_S % STEP_SLOTS
-        heard[turbine[row], slot] = True
-        for tag in range(values.shape[1]):
-            raw[turbine[row], slot, tag] = values[row, tag]
 
 
 def _samples(merged: Records) -> Flags:
@@ -151,7 +141,8 @@ class Readings:
             self._assemble_irregular(step, window)
         else:
             for part in self._at(step):
-                _place_rows(part.turbine, part.time, part.values, window.raw, window.heard)
+                places = part.turbine, part.time // SLOT_S - step * STEP_SLOTS
+                window.raw[places], window.heard[places] = part.values, True
         return window
 
     def close(self, step: int) -> None:
