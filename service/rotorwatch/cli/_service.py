@@ -28,9 +28,8 @@ OptionalConfig = Annotated[Path | None, typer.Option("--config", help="The YAML 
 Remark = Annotated[str, typer.Option("--remark", help="A note that is kept with the event.")]
 By = Annotated[str | None, typer.Option("--by", help="Who says so. Default: your login name.")]
 Strict = Annotated[
-    bool, typer.Option(help=f"Exit with status {_UNCONFIRMED_STATUS} if the service does not confirm it.")
+    bool, typer.Option("--strict", help=f"Exit with {_UNCONFIRMED_STATUS} unless the service confirms it.")
 ]
-"""Off by default for `ack`, `shelve` and `maintenance`, whose status of 0 scripts have come to rely on."""
 
 
 def signature(by: str | None) -> str:

@@ -52,32 +52,35 @@ def list_alarms(
     broker: Broker = None,
     farm_name: FarmName = None,
     cleared: Annotated[bool, typer.Option("--all", help="Include cleared alarms.")] = False,
-    known: Annotated[
-        bool | None, typer.Option(help="Include known faults. Default: in tables, but not in JSON.")
-    ] = None,
     as_json: Json = False,
 ) -> None:
-    """The open alarms, worst first, each as its last event, and the confirmed faults that still stand."""
+    """The open alarms, worst first, each as its last event."""
     from rotorwatch.stream.client.alarm_log import alarm_log
 
-    async def read(kafka: "Kafka") -> tuple[list["AlarmEvent"], list["AlarmEvent"], list[str]]:
+    async def read(kafka: "Kafka") -> list["AlarmEvent"]:
         async with alarm_log(kafka) as log:
-            latest = [alarm for alarm in log.latest() if farm_name in (None, alarm.farm)]
-            wanted = not as_json if known is None else known
-            return latest, *await _known_faults(kafka, log, latest if wanted else [])
+            return [alarm for alarm in log.latest() if farm_name in (None, alarm.farm)]
 
-    latest, faults, unread = with_kafka(settings_from(config, farm_name, broker=broker), read)
-    alarms = sorted((alarm for alarm in latest if cleared or alarm.state != "cleared"), key=_worst_first)
+    def since(alarm: "AlarmEvent") -> str:
+        return to_the_minute(str(alarm.evidence["raised"]))
+
+    latest = with_kafka(settings_from(config, farm_name, broker=broker), read)
+    alarms = [alarm for alarm in latest if cleared or alarm.state != "cleared"]
+    alarms.sort(key=lambda a: (a.state == "cleared", a.severity != "critical", a.farm, a.turbine, since(a)))
     if as_json:
-        print_json([one.model_dump(mode="json") for one in alarms + [f for f in faults if f not in alarms]])
-    else:
-        _print_alarms("Alarms" if cleared else "Open alarms", alarms)
-        if faults:
-            _print_alarms("Known faults, not yet repaired", faults)
-    if unread and known:
-        raise UserError("; ".join(unread))
-    for cause in unread:
-        say(f"known faults may be missing: {cause}")
+        print_json([alarm.model_dump(mode="json") for alarm in alarms])
+        return
+    print_table(
+        f"{'Alarms' if cleared else 'Open alarms'}: {len(alarms)}",
+        ["alarm id", "farm", "turbine", "component", "severity", "state", "since", "summary"],
+        [
+            (a.alarm_id[:8], a.farm, a.turbine, a.component, a.severity, _state(a), since(a), a.summary)
+            for a in alarms
+        ],
+    )
+    # No event tells that one has ended, and the state that does is too large to read for a list.
+    if confirmed := sum(alarm.evidence.get("verdict") == "confirmed" for alarm in latest):
+        say(f"closed as confirmed faults: {confirmed}; the status page shows those that still stand")
 
 
 @group.command()
@@ -143,7 +146,7 @@ def close(
     by: By = None,
     config: OptionalConfig = None,
     broker: Broker = None,
-    strict: Strict = True,
+    strict: Strict = False,
 ) -> None:
     """End an alarm with what was found. One that has cleared can still be given its verdict."""
     from rotorwatch.domain.events import Close
@@ -159,7 +162,7 @@ def add_remark(
     by: By = None,
     config: OptionalConfig = None,
     broker: Broker = None,
-    strict: Strict = True,
+    strict: Strict = False,
 ) -> None:
     """Add a remark to the history of an alarm, open or cleared."""
     from rotorwatch.domain.events import Comment
@@ -224,40 +227,6 @@ def export(
     write_atomically(file, logbook_csv(past).encode("utf-8-sig"))
     counts = [f"{count} {verdict}" for verdict, count in sorted(past.verdicts().items())]
     say(f"wrote {file}; verdicts: {', '.join(counts) or 'none'}; repairs: {len(past.repairs())}")
-
-
-async def _known_faults(
-    kafka: "Kafka", log: "AlarmLog", latest: list["AlarmEvent"]
-) -> tuple[list["AlarmEvent"], list[str]]:
-    """State is large, so it is read only for farms that have had a fault confirmed."""
-    if not (farms := {alarm.farm for alarm in latest if alarm.evidence.get("verdict") == "confirmed"}):
-        return [], []
-    from rotorwatch.stream.farms.stored_history import read_known_faults
-
-    try:
-        faults, unread = await read_known_faults(kafka, log, sorted(farms))
-    except UserError as error:
-        return [], [str(error)]
-    return sorted(faults, key=_worst_first), unread
-
-
-def _worst_first(alarm: "AlarmEvent") -> tuple[bool, bool, str, str, str]:
-    return alarm.state == "cleared", alarm.severity != "critical", alarm.farm, alarm.turbine, _since(alarm)
-
-
-def _print_alarms(title: str, alarms: list["AlarmEvent"]) -> None:
-    print_table(
-        f"{title}: {len(alarms)}",
-        ["alarm id", "farm", "turbine", "component", "severity", "state", "since", "summary"],
-        [
-            (a.alarm_id[:8], a.farm, a.turbine, a.component, a.severity, _state(a), _since(a), a.summary)
-            for a in alarms
-        ],
-    )
-
-
-def _since(alarm: "AlarmEvent") -> str:
-    return to_the_minute(str(alarm.evidence["raised"]))
 
 
 def _state(alarm: "AlarmEvent") -> str:

@@ -36,11 +36,9 @@ _RUN_RECORDS = 500
 """Per turbine, taken at once. A gap keeps the intake from its short cut for no more than these."""
 
 
-def stored_history(saved: bytes, farm: str) -> tuple[AlarmHistory, set[str]]:
-    """With the ids of the alarms that the windows follow, which include the confirmed that still show."""
+def stored_history(saved: bytes, farm: str) -> AlarmHistory:
     state = storage.decode(_KIND, STATE_FORMAT, saved, f"the stored state of farm {farm!r}")
-    followed = {Alarm.model_validate(one).alarm_id for one in state["alarms"]["open"]}
-    return AlarmHistory.load(state.get("history")), followed
+    return AlarmHistory.load(state.get("history"))
 
 
 class FarmMonitor:

@@ -16,8 +16,6 @@ class AlarmLog:
         self._kafka, self._reader = kafka, reader
         self.events: dict[str, AlarmEvent] = {}
         """By id, in the order of first arrival: repeats are dropped."""
-        self.sent_ms: dict[str, int] = {}
-        """By id, when each was last sent."""
 
     def latest(self) -> list[AlarmEvent]:
         """The last event of each alarm."""
@@ -56,7 +54,6 @@ class AlarmLog:
             return None
         if event.time.tzinfo is None or "raised" not in event.evidence:
             return None
-        self.sent_ms[event.id] = message.timestamp or 0
         return event if self.events.setdefault(event.id, event) is event else None
 
 

@@ -1,7 +1,7 @@
 """A backup: each farm's stored state and alarm events, in one file of data."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -64,19 +64,6 @@ def decode(content: bytes, name: str) -> dict[str, FarmBackup]:
 
 async def back_up(kafka: Kafka, farms: Sequence[str] | None) -> tuple[dict[str, FarmBackup], list[str]]:
     """These farms, or all that have state, while they run. Also returns why any could not be saved."""
-    stored, faults = await read_farms(kafka, farms)
-    # Read second, since a batch's events are sent before it is journalled.
-    async with alarm_log(kafka) as log:
-        events = list(log.events.values())
-    saved = {
-        name: FarmBackup(own, [event for event in events if event.farm == name], source_of(kafka))
-        for name, own in stored.items()
-    }
-    return saved, faults
-
-
-async def read_farms(kafka: Kafka, farms: Sequence[str] | None) -> tuple[dict[str, Stored], list[str]]:
-    """Their state, with any kept inputs at the end of the journal, and why any cannot be read."""
     topic = kafka.settings.state_topic
     if topic not in await kafka.topics():
         raise UserError(f"the broker shows no topic {topic!r}; check the broker and service.group")
@@ -91,6 +78,9 @@ async def read_farms(kafka: Kafka, farms: Sequence[str] | None) -> tuple[dict[st
                 table.pop(message.key or b"", None)
             else:
                 table[message.key or b""] = message.value
+    # Read second, since a batch's events are sent before it is journalled.
+    async with alarm_log(kafka) as log:
+        events = list(log.events.values())
     keys, saved, faults = keys_by_farm(table), {}, []
     for name in farms or sorted(keys):
         try:
@@ -102,5 +92,6 @@ async def read_farms(kafka: Kafka, farms: Sequence[str] | None) -> tuple[dict[st
             continue
         journal = [*stored.journal, *(entry.batch for entry in stored.kept)]
         position = stored.kept[-1].position if stored.kept else stored.position
-        saved[name] = replace(stored, journal=journal, position=position, kept=[])
+        whole = Stored(stored.snapshot, journal, position, stored.setups)
+        saved[name] = FarmBackup(whole, [event for event in events if event.farm == name], source_of(kafka))
     return saved, faults

@@ -124,8 +124,6 @@ class Stored:
     """Fingerprints of the configurations and bundles under which all this was written."""
     kept: list[Entry] = field(default_factory=list)
     """What has arrived since the farm failed."""
-    taken_ms: int = 0
-    """When the snapshot was taken."""
 
 
 class Checkpoints:
@@ -193,7 +191,7 @@ def read_stored(keys: list[Key], entries: Mapping[bytes, bytes]) -> Stored:
             setups.add(setup)
     if keys and not (manifest or journal or kept):
         raise _damage(keys[0], "its manifest is missing")
-    return Stored(snapshot, journal, position, setups, kept, manifest.taken_ms if manifest else 0)
+    return Stored(snapshot, journal, position, setups, kept)
 
 
 def _snapshot(manifest: Key, entries: Mapping[bytes, bytes]) -> tuple[bytes, str]:

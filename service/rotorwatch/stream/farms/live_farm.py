@@ -103,10 +103,8 @@ class LiveFarm:
         self._journal_entries += len(batches)
         if outputs.alarms:
             self.announcements += 1
-        before, self.view = self.view, self._look()
-        # Only a snapshot tells `alarms list` that a known fault is over.
-        if outputs.alarms or len(self.view.status.known_faults) < len(before.status.known_faults):
             self._alarmed_at = min(self._alarmed_at, monotonic())
+        self.view = self._look()
         return outputs
 
     def succeed(self, earlier: "LiveFarm") -> list[AlarmEvent]:

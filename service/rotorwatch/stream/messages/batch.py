@@ -166,27 +166,15 @@ class FarmBatch:
 
     def items(self, farm: Farm) -> list[Item | Rejection]:
         """What cannot be used, such as the rows of a turbine that is no longer configured, is a rejection."""
-        self._refuse_if_newer()
-        try:
-            return list(self._items(farm))
-        except (ValueError, LookupError, TypeError):
-            return [Rejection("malformed", f"{self.name} was not written by Rotorwatch", None, 0)]
-
-    def events(self) -> list[Event]:
-        """Those that can be read, which takes no configuration."""
-        self._refuse_if_newer()
-        try:
-            found = [_arrival(one) for one in self._head["items"] if type(one) is dict and "event" in one]
-        except (ValueError, LookupError, TypeError):
-            return []
-        return [one.event for one in found if isinstance(one, Arrival)]
-
-    def _refuse_if_newer(self) -> None:
         if self.is_newer:
             raise UserError(
                 f"{self.name} has batch format {self._head['format']}, and this release reads up to "
                 f"{_NEWEST_FORMAT}; upgrade Rotorwatch"
             )
+        try:
+            return list(self._items(farm))
+        except (ValueError, LookupError, TypeError):
+            return [Rejection("malformed", f"{self.name} was not written by Rotorwatch", None, 0)]
 
     def _items(self, farm: Farm) -> Iterator[Item | Rejection]:
         tags, turbines = self._head.get("tags", ()), self._head.get("turbines", ())
