@@ -1,6 +1,8 @@
 """No index has this package, so a hint that names it cannot work."""
 
+import gzip
 import re
+import runpy
 import shlex
 import sys
 import tomllib
@@ -36,6 +38,16 @@ def test_the_broker_is_installed_and_advised_where_it_has_a_wheel(system, machin
         broker_command(0)
     advised = shlex.split(str(refusal.value).partition("run: ")[2])
     assert advised == [sys.executable, "-m", "pip", "install", f"{BROKER.name}{BROKER.specifier}"] * has_wheel
+
+
+def test_gzip_is_read_where_its_fast_reader_has_no_wheel(tmp_path, monkeypatch):
+    (isal,) = [Requirement(one) for one in PROJECT["dependencies"] if one.startswith("isal")]
+    assert isal.marker.evaluate({"sys_platform": "linux", "platform_machine": "x86_64"})
+    assert not isal.marker.evaluate({"sys_platform": "linux", "platform_machine": "ppc64le"})
+    monkeypatch.setitem(sys.modules, "isal.igzip", None)
+    find_sources = runpy.run_path(ROOT / "service/rotorwatch/inputs/tables/sources.py")["find_sources"]
+    (path := tmp_path / "a.csv.gz").write_bytes(gzip.compress(b"a,b\n") + gzip.compress(b"1,2\n"))
+    assert [source.start() for source in find_sources([path], 1)] == [b"a,b\n1,2\n"]
 
 
 def test_no_hint_names_this_package_or_an_extra_that_it_lacks():

@@ -99,6 +99,9 @@ LAYOUTS = {
         ]
     ),
     "gzip": {"a.csv.gz": gzip.compress(PLAIN.encode())},
+    "gzip that was appended to": {
+        "a.csv.gz": b"".join(gzip.compress(part.encode()) for part in (PLAIN[:99], "", PLAIN[99:]))
+    },
     "zip of turbines": {
         "all.zip": zipped(
             {

@@ -15,14 +15,20 @@ from functools import lru_cache, partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from isal import igzip, isal_zlib
-
 from rotorwatch.domain.errors import UserError
+
+try:
+    # Three times as fast, but installed only where it has a wheel.
+    from isal.igzip import open as open_gzip
+    from isal.isal_zlib import error as GzipError
+except ImportError:
+    from gzip import open as open_gzip
+    from zlib import error as GzipError  # type: ignore[assignment]
 
 BLOCK_BYTES = 4 << 20
 ZIP_MAGIC = b"PK\x03\x04", b"PK\x05\x06"
 _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    b"\x1f\x8b": igzip.open,  # three times as fast as gzip
+    b"\x1f\x8b": open_gzip,
     b"BZh9": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
@@ -31,7 +37,7 @@ _TABLES = (
     *(".csv", ".tsv", ".txt", ".dat", ".tab", ".log", ".xlsx", ".xlsm", ".xls", ".ods"),
     *(".parquet", ".pq", ".jsonl", ".ndjson", ".json"),
 )
-_UNPACKING: tuple[Any, ...] = zlib.error, isal_zlib.error, lzma.LZMAError, zipfile.BadZipFile
+_UNPACKING: tuple[Any, ...] = zlib.error, GzipError, lzma.LZMAError, zipfile.BadZipFile
 _DAMAGE = OSError, EOFError, NotImplementedError, *_UNPACKING
 _MAX_NESTING = 3
 _MAX_RATIO = 200
