@@ -19,5 +19,8 @@ def test_a_page_is_the_same_whether_its_template_is_kept_or_cannot_be(fresh_rend
     assert "<h1>&lt;b&gt;</h1>" in compiled
     monkeypatch.setattr(page, "_BYTECODE", tmp_path)
     assert fresh_render() == compiled
+    for kept in tmp_path.glob("*.cache"):
+        kept.write_bytes(kept.read_bytes()[:30])
+    assert fresh_render() == compiled
     monkeypatch.delattr("jinja2.Environment.compile")
     assert fresh_render() == compiled

@@ -57,6 +57,11 @@ class _CompiledTemplates(jinja2.FileSystemBytecodeCache):
         versions = [Path(file).stat().st_mtime_ns for file in (__file__, jinja2.__file__)]
         return super().get_source_checksum(f"{versions}{source}")
 
+    def load_bytecode(self, bucket: Bucket) -> None:
+        """A file that is damaged is compiled anew."""
+        with suppress(Exception):
+            super().load_bytecode(bucket)
+
     def dump_bytecode(self, bucket: Bucket) -> None:
         with suppress(OSError):
             super().dump_bytecode(bucket)
