@@ -55,6 +55,13 @@ def test_a_zone_that_the_file_declares_beats_the_setting(tmp_path, files):
     assert_is_the_farm(read(tmp_path, files, timezone="Asia/Tokyo"))
 
 
+@pytest.mark.parametrize("cell", ["0002-11-30 00:00:00", "2021-03-13T12:00:00+15:00"])
+def test_an_empty_date_or_an_offset_of_no_zone_is_no_time(tmp_path, cell, capsys):
+    files = text([HEADER, *ROWS, [cell, *ROWS[0][1:]]], stamp="%Y-%m-%dT%H:%M:%SZ")
+    assert_is_the_farm(read(tmp_path, files))
+    assert "no readable time" in capsys.readouterr().err
+
+
 def test_an_open_order_of_day_and_month_stops_and_names_the_setting(tmp_path):
     files = text([HEADER, *ROWS[:8]], stamp="%d/%m/%Y %H:%M")
     with pytest.raises(UserError, match=r"line 2: '12/03/2021 23:20' could be .* files\.date_order"):

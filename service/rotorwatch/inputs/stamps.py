@@ -59,7 +59,7 @@ _STAMP = (
     r" *(?<half>[ap]\.? ?m\.?|上午|下午)? *(?<zone>z|[a-z]{3,4})? *"
     r"(?:(?<sign>[-+])(?<hours>\d\d?):?(?<minutes>\d\d)?)?(?: [a-z]{3,4})?$"
 )
-_ISO = r"(?-u)^[12]\d{3}-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(Z|[-+]([01]\d|2[0-3]):[0-5]\d)?$"
+_ISO = r"(?-u)^[12]\d{3}-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(Z|[-+](0\d|1[0-4]):[0-5]\d)?$"
 _ISO_LENGTH = len("2024-03-01T14:00:00")
 
 
@@ -121,8 +121,8 @@ def _fields() -> dict[str, pl.Expr]:
     )
     days = pl.when(number.is_between(*EXCEL_DAYS)).then(((number - EXCEL_EPOCH_DAYS) * 86400).round() * 1000)
     stray_offset = (whole("hours") > 14).fill_null(False)
-    # Databases write the year 0001 for no date, which must not pass for a short 2001.
-    unset = pl.any_horizontal(pl.col("a", "c").is_in(["0000", "0001"]))
+    # Databases write the year 0001 or 0002 for no date, which must not pass for a short 2001.
+    unset = pl.any_horizontal(pl.col("a", "c").str.contains(r"^000\d$"))
     is_possible = (minute < 60) & (second <= 60) & (clock <= DAY_MS) & ~stray_offset & ~unset
     return dict(  # noqa: C408
         a=month("a"),
