@@ -17,7 +17,7 @@ Plain: TypeAlias = dict[str, Any]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 MAD_TO_SIGMA = 1.4826
-_SORTED_BY_INSERTION = 8
+_LONGEST_NETWORK = 32
 
 
 def compiled(function: _Function) -> _Function:
@@ -42,7 +42,7 @@ def mean(values: Floats, axis: int, at_least: int = 1) -> Floats:
 
 def median(values: Floats, axis: int, at_least: int = 1) -> Floats:
     """Median of the values that are present; NaN where fewer than `at_least` are."""
-    long = values.shape[axis] > _SORTED_BY_INSERTION
+    long = values.shape[axis] > _LONGEST_NETWORK
     return _reduce(_middles, np.sort(values, axis) if long else values, axis, at_least)
 
 
@@ -89,18 +89,23 @@ def _means(block: Floats, at_least: int) -> Floats:
 
 
 def _middles(block: Floats, at_least: int) -> Floats:
+    """A block that is too long for the sorting network comes sorted."""
     outer, length, inner = block.shape
-    middles, ordered = np.empty((outer, inner), block.dtype), np.empty(length, block.dtype)
+    ordered, counts = np.empty((length, outer * inner), block.dtype), np.zeros(outer * inner, np.int64)
     for i in range(outer):
-        for k in range(inner):
-            count = 0
-            for j in range(length):
-                value, at = block[i, j, k], count
-                if value == value:
-                    while at and ordered[at - 1] > value:
-                        ordered[at], at = ordered[at - 1], at - 1
-                    ordered[at], count = value, count + 1
-            middles[i, k] = (
-                np.nan if count < at_least else (ordered[(count - 1) // 2] + ordered[count // 2]) / 2
-            )
+        for j in range(length):
+            for k in range(inner):
+                missing = np.isnan(block[i, j, k])
+                ordered[j, i * inner + k] = np.inf if missing else block[i, j, k]
+                counts[i * inner + k] += not missing
+    # All series are sorted side by side, with no branch for the processor to guess.
+    for end in range(length if length <= _LONGEST_NETWORK else 0):
+        for j in range(end, 0, -1):
+            for at in range(len(counts)):
+                low, high = ordered[j - 1, at], ordered[j, at]
+                ordered[j - 1, at], ordered[j, at] = min(low, high), max(low, high)
+    middles = np.full(len(counts), np.nan, block.dtype)
+    for at, count in enumerate(counts):
+        if count >= at_least:
+            middles[at] = (ordered[(count - 1) // 2, at] + ordered[count // 2, at]) / 2
     return middles
