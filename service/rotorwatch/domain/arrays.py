@@ -24,7 +24,8 @@ def compiled(function: _Function) -> _Function:
     """Compile a kernel with numba on first use, and cache it on disk."""
     import numba
 
-    return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+    # Inlined into another kernel, it need not count references to the arrays that it is passed.
+    return cast(_Function, numba.njit(cache=True, forceinline=True, error_model="numpy")(function))
 
 
 def grouped(keys: Ints) -> Iterator[tuple[int, Ints]]:

@@ -41,8 +41,10 @@ class Rolling:
 
     def _make_room(self, count: int) -> NDArray[Any]:
         if self._end + count > self._buffer.shape[1]:
-            kept = self.length - count
-            self._buffer[:, :kept] = self._buffer[:, self._end - kept : self._end]
+            # All turbines shift as one flat run, which NumPy moves without a copy between.
+            kept, flat = self.length - count, self._buffer.reshape(-1)
+            dropped = self._buffer[:1, : self._end - kept].size
+            flat[: flat.size - dropped] = flat[dropped:]
             self._end = kept
         self._end += count
         return self._buffer[:, self._end - count : self._end]
