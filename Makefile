@@ -35,7 +35,7 @@ test-kafka: $(VENV)/test.installed $(KAFKA)
 test-oldest:
 	rm -rf $(OLDEST)
 	$(PYTHON) -m venv $(OLDEST)
-	sed -n '/^dependencies/,/^]/s/^ *"\([a-z-]*\)>=\([0-9.]*\)[";].*/\1==\2/p' pyproject.toml > $(OLDEST)/oldest.txt
+	sed -n '/^dependencies/,/^]/s/^ *"\([a-z0-9-]*\)>=\([0-9.]*\)[";].*/\1==\2/p' pyproject.toml > $(OLDEST)/oldest.txt
 	$(OLDEST)/bin/pip install --quiet --no-compile --constraint $(OLDEST)/oldest.txt . pytest hypothesis xlsxwriter
 	$(OLDEST)/bin/pytest -q $(ON_OLDEST)
 
