@@ -93,17 +93,20 @@ def test_memory_follows_turbines_by_name():
 
 @given(st.lists(st.integers(1, 12), max_size=20))
 def test_a_rolling_window_holds_the_latest(sizes):
-    window, everything = Memory({"turbine": ["a"]}).rolling("window", 9, fill=0), [0] * 9
+    window, everything = Memory({"turbine": ["a", "b"]}).rolling("window", 9, 2, fill=0), [0] * 9
+    by_turbine_and_signal = np.array([[[1, 2]], [[3, 4]]])
     for size in sizes:
         everything += range(len(everything), len(everything) + size)
-        window.append(np.array([everything[-size:]]))
-        assert window.last()[0].tolist() == everything[-9:]
+        window.append(np.array(everything[-size:])[:, None] * by_turbine_and_signal)
+        assert (window.last() == np.array(everything[-9:])[:, None] * by_turbine_and_signal).all()
 
 
 @pytest.mark.filterwarnings("ignore:.*(All-NaN|empty) slice")
+@pytest.mark.parametrize("length", [1, 2, 5, 18, 32, 33, 144])
 @given(st.integers(0, 2**32), st.lists(st.integers(1, 5), min_size=1, max_size=4), st.integers(-1, 3))
-def test_statistics_agree_with_numpy(seed, shape, axis):
-    random, axis = np.random.default_rng(seed), min(axis, len(shape) - 1)
+def test_statistics_agree_with_numpy(length, seed, sizes, axis):
+    random, axis, shape = np.random.default_rng(seed), min(axis, len(sizes) - 1), sizes.copy()
+    shape[axis] = length
     values = np.where(random.random(shape) < 0.4, np.nan, random.normal(size=shape))
     np.testing.assert_allclose(median(values, axis), np.nanmedian(values, axis))
     np.testing.assert_allclose(mean(values, axis), np.nanmean(values, axis))
