@@ -79,6 +79,8 @@ def as_first_release(saved):
     state = storage.decode("farm state", STATE_FORMAT, saved, "state")
     for entry in state["detectors"].values():
         del entry["settings"]
+        for name in ("model", "labels", "drivers"):
+            entry["memory"]["notes"].pop(name, None)
         for name in list(arrays := entry["memory"]["arrays"]):
             if name.startswith(("probe_", "shift", "curves_kw")) or name.endswith(("|offset", "|centre")):
                 del arrays[name]

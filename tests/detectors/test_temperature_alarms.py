@@ -14,7 +14,7 @@ from rotorwatch.domain.time import DAY_S, HOUR_S, to_datetime, to_seconds
 from rotorwatch.engine.monitor import STATE_FORMAT, FarmMonitor
 from rotorwatch.engine.training import train
 from rotorwatch.inputs.records import load_records
-from rotorwatch.simulation.farm import Fault, simulate
+from rotorwatch.simulation.farm import Fault, simulate, simulated_farm
 from rotorwatch.state import storage
 from tests.support import TRAINING_DAYS, as_first_release, between, day, raised, real_data, run, series
 
@@ -235,6 +235,29 @@ def test_retraining_on_a_fault_keeps_its_alarm_open(farm, bundle, overheated, me
     (still,) = monitor.status().alarms
     assert still.alarm_id == alarm.alarm_id
     assert still.evidence["excess_k"] == pytest.approx(8, abs=1.5)
+
+
+@pytest.mark.parametrize("turbines", [1, 3])
+def test_a_model_that_puts_a_fault_down_to_the_season_is_not_used_for_its_alarm(turbines):
+    farm = only(simulated_farm(turbines), "lasting_rise")
+    records = simulate(farm, ONSET + 77, faults=[heat(0, 8, "T01"), heat(0, -8, "T01", ONSET + 60)])
+    monitor = FarmMonitor(farm, train(farm, between(records, 0, TRAINING_DAYS)))
+    (alarm,) = raised(monitor.add(between(records, TRAINING_DAYS, ONSET + 30)))
+    partly_faulty = train(farm, between(records, ONSET - 30, ONSET + 30))
+    for days in (30, 45):  # the second retraining must not take the first for the old model
+        monitor = FarmMonitor.restore(farm, replace(partly_faulty, start=days), monitor.save())
+        outputs = monitor.add(between(records, ONSET + days, ONSET + days + 15))
+        assert outputs.alarms == []
+        assert series(outputs, "excess")[:, 0, 1] == pytest.approx(8, abs=0.7)
+    on_the_page = monitor.recent().trace(0, [BEARING]).signals[BEARING].residual
+    assert np.nanmedian(on_the_page) == pytest.approx(8, abs=1)
+    assert f"T01 {BEARING}" in monitor.status().notes["temperature_models"]
+
+    (cleared,) = monitor.add(between(records, ONSET + 60, ONSET + 76)).alarms
+    assert (cleared.alarm_id, cleared.state) == (alarm.alarm_id, "cleared")
+    monitor = FarmMonitor.restore(farm, partly_faulty, monitor.save())
+    monitor.add(between(records, ONSET + 76))
+    assert "temperature_models" not in monitor.status().notes
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from rotorwatch.detectors.base import Detector
 from rotorwatch.detectors.performance.production import Production, ProductionModel
 from rotorwatch.detectors.temperature.expected import Expected, Scorer, TemperatureModels
 from rotorwatch.detectors.window import RECENT_SLOTS
-from rotorwatch.domain.arrays import Flags, Floats, Ints, median, or_zero
+from rotorwatch.domain.arrays import Flags, Floats, Ints, Plain, median, or_zero
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.outputs import Index
 from rotorwatch.domain.time import DAY_S, SLOT_S, STEP_S, STEP_SLOTS
@@ -68,6 +68,8 @@ class Recent:
         self._readings, self._closed = intake.readings.frozen(), now.window.end // STEP_S
         self._latest = [clock.latest for clock in intake.clocks]
         self._baselines = [index for index in now.indices.daily() if index.name == "baseline"]
+        expected = now.detectors.running.get(Expected.name)
+        self._notes = dict(expected.memory.notes) if expected else {}
         self._first_raw = self._readings.first_step(0) or self._closed
         # With a short `late_days`, the windows' own week reaches further back.
         short = self._closed and self._first_raw > self._closed - _WEEK_STEPS
@@ -87,7 +89,7 @@ class Recent:
             return None
         columns, others = [farm.tags.index(tag) for tag in tags], np.arange(len(farm.turbines)) != turbine
         models = self._model(Expected, TemperatureModels), self._model(Production, ProductionModel)
-        expectation = _Expectation(farm, *models, self._baselines, self._changed_at)
+        expectation = _Expectation(farm, *models, self._notes, self._baselines, self._changed_at)
         parts, heards = [], []
         for time, raw, shown, screened, heard in self._steps(start // STEP_S, -(-end // STEP_S)):
             expected = expectation.of(screened, time)[..., columns]
@@ -129,12 +131,13 @@ class _Expectation:
         farm: Farm,
         temperatures: TemperatureModels | None,
         production: ProductionModel | None,
+        notes: Plain,
         baselines: list[Index],
         changed_at: int,
     ) -> None:
         self._farm, self._temperatures, self._production = farm, temperatures, production
         self._scorer = temperatures and Scorer(
-            farm, temperatures.model_copy(update={"members": temperatures.members[:1]})
+            farm, temperatures.model_copy(update={"members": temperatures.members[:1]}), notes=notes
         )
         own = [one for one in baselines if one.signals == farm.temperature_tags]
         # An offset belongs to its model, so the days before a retraining take the first one after it.

@@ -5,8 +5,10 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from rotorwatch.detectors.base import Detector
+from rotorwatch.detectors.temperature.components import Components
+from rotorwatch.detectors.temperature.kept_models import KeptModels
 from rotorwatch.detectors.window import RECENT_HOURS, RECENT_SLOTS, Window
-from rotorwatch.domain.arrays import Flags, Floats, compiled, mean, median
+from rotorwatch.domain.arrays import Flags, Floats, Plain, compiled, mean, median
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.errors import SwitchedOff
 from rotorwatch.domain.history import History
@@ -68,17 +70,29 @@ class Residuals(NamedTuple):
     """Of the members."""
     shift: Floats
     """(turbine, temperature): how far all retrainings so far have moved `first`."""
+    unmeasured: Flags
+    """(turbine, temperature): where nothing showed how far the last one did."""
 
 
 class Scorer:
     """Readings to residuals, shaped (turbine, slot, temperature, member)."""
 
-    def __init__(self, farm: Farm, model: TemperatureModels, memory: Memory | None = None) -> None:
+    def __init__(
+        self,
+        farm: Farm,
+        model: TemperatureModels,
+        memory: Memory | None = None,
+        notes: Plain | None = None,
+    ) -> None:
+        """`notes` are those of `Expected`, which hold the models that sensors in alarm have kept."""
         for role in filter(None, (model.speed, "ambient_temperature" if model.ambient else None)):
             if role not in farm.column:
                 raise SwitchedOff(f"its models need the signal {role}; restore that or train again")
         memory = (memory or Memory(farm.labels)).under(repair="keep", retraining="keep")
         self._columns = farm.temperature_columns
+        self.kept = KeptModels(
+            farm, memory.notes if notes is None else notes, model.members[0].model, model.speed, model.ambient
+        )
         self.ensemble = Ensemble(model.members, farm)
         self._drivers = Drivers(farm, memory, model.speed, model.ambient)
         self._last = memory.array("last_sample", "turbine", "temperature", 2)
@@ -87,7 +101,12 @@ class Scorer:
     def predict(self, values: Floats) -> tuple[Floats, Floats]:
         """The drivers, and the expected temperatures."""
         drivers = self._drivers.advance(values)
-        return drivers, self.ensemble.predict(drivers, values)
+        return drivers, self.expect(drivers, values)
+
+    def expect(self, drivers: Floats, values: Floats) -> Floats:
+        expected = self.ensemble.predict(drivers, values)
+        self.kept.correct(drivers, expected[..., 0])
+        return expected
 
     def residuals(self, values: Floats, expected: Floats) -> Floats:
         return _residuals(values[:, :, self._columns], expected, self._last, self._in_gap)
@@ -104,8 +123,8 @@ class _Probes:
     The old model is gone when a new one comes, and this is all that shows how the two differ.
     """
 
-    def __init__(self, farm: Farm, memory: Memory, ensemble: Ensemble) -> None:
-        self._ensemble, self._to_kw = ensemble, farm.rated_power_kw**LOAD_EXPONENTS
+    def __init__(self, farm: Farm, memory: Memory, scorer: Scorer) -> None:
+        self._scorer, self._to_kw = scorer, farm.rated_power_kw**LOAD_EXPONENTS
         self._drivers = memory.array("probe_drivers", "turbine", _PROBES, len(self._to_kw))
         self._values = memory.array("probe_values", "turbine", _PROBES, "signal", dtype=np.float32)
         self._expected = memory.array("probe_expected", "turbine", _PROBES, "temperature", dtype=np.float32)
@@ -123,7 +142,7 @@ class _Probes:
     def shift(self) -> Floats:
         """(turbine, temperature): how far the present model moves the residuals."""
         drivers = (self._drivers / self._to_kw).astype(np.float32)
-        expected = self._ensemble.predict(drivers, self._values)[..., 0]
+        expected = self._scorer.expect(drivers, self._values)[..., 0]
         shift, self._expected[:] = mean(self._expected - expected, 1), expected
         return shift
 
@@ -150,7 +169,8 @@ class Expected(Detector):
         memory = self.memory.under(repair="keep", retraining="adapt")
         self._residuals = memory.rolling("residuals", RECENT_SLOTS, "temperature", len(model.members))
         self._shift = memory.array("shift", "turbine", "temperature", fill=0)
-        self._probes = _Probes(farm, memory, self._scorer.ensemble)
+        self._unmeasured = memory.array("shift_unmeasured", "turbine", "temperature", fill=False, dtype=bool)
+        self._probes = _Probes(farm, memory, self._scorer)
         unmodelled = ", ".join(np.array(farm.temperature_tags)[~model.modelled])
         self._note = unmodelled and f"No model for {unmodelled}; train again to monitor them."
 
@@ -173,7 +193,7 @@ class Expected(Detector):
         residuals = scorer.over(history.values)
         residuals[~samples.healthy] = np.nan
         history.results.provide(
-            Residuals(residuals[..., 0], residuals, scorer.ensemble.weights, np.zeros(()))
+            Residuals(residuals[..., 0], residuals, scorer.ensemble.weights, np.zeros(()), np.zeros((), bool))
         )
         turbines = zip(history.role("power") / farm.rated_power_kw, residuals[..., 0], strict=True)
         spreads = np.array([by_load(load, own - median(own, 0)) for load, own in turbines])
@@ -188,21 +208,24 @@ class Expected(Detector):
         window.residual.last(STEP_SLOTS)[:] = residuals[..., 0]
         weights = self._scorer.ensemble.weights
         window.results.provide(
-            Residuals(window.residual.last(), self._residuals.last(), weights, self._shift)
+            Residuals(window.residual.last(), self._residuals.last(), weights, self._shift, self._unmeasured)
         )
-        window.note(self.name, self._note)
+        self._scorer.kept.remember()
+        window.note(self.name, f"{self._note} {self._scorer.kept.note()}".strip())
         if window.end % (_PUBLISHED_HOURS * HOUR_S) == 0:
             self._publish(window)
             self._probes.add(drivers[:, -1], values[:, -1], expected[:, -1, :, 0])
 
     def retrained(self, window: Window) -> None:
         """Rescore the last week, and tell later detectors how far the new model moves each residual."""
-        residuals = Scorer(self.farm, self._model).over(window.values(RECENT_HOURS))
+        self._scorer.kept.retrained(Components(self.farm).alarmed(window))
+        residuals = Scorer(self.farm, self._model, notes=self.memory.notes).over(window.values(RECENT_HOURS))
         residuals[window.stopped.last()] = np.nan
         moved, by_probes = residuals[..., 0] - window.residual.last(), self._probes.shift()
         # The week is the better witness, unless the turbine stood or the sensor was out for most of it.
         in_week = np.where(np.isnan(by_probes), mean(moved, 1), mean(moved, 1, RECENT_SLOTS // 2))
         self._shift += np.nan_to_num(np.where(np.isnan(in_week), by_probes, in_week))
+        self._unmeasured[:] = np.isnan(in_week) & np.isnan(by_probes) & ~self._scorer.kept.sensors()
         self._residuals.append(residuals)
         window.residual.append(residuals[..., 0])
 

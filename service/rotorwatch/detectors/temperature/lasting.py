@@ -28,7 +28,7 @@ from rotorwatch.domain.events import Verdict
 from rotorwatch.domain.findings import HOLD_SCORE, Explanation
 from rotorwatch.domain.history import History
 from rotorwatch.domain.repairs import Repair
-from rotorwatch.domain.time import DAY_S, SLOTS_PER_DAY, STEP_SLOTS
+from rotorwatch.domain.time import DAY_S, SLOTS_PER_DAY
 from rotorwatch.models.temperature.baseline import CONDITIONS
 from rotorwatch.state.memory import Rolling
 
@@ -173,9 +173,8 @@ class LastingRise(Detector):
     def _follow_new_model(self, window: Window, residuals: Residuals) -> None:
         shift = residuals.shift - self._shift
         # Format 1 state shows the old model only in the last week's residuals, and a stop leaves none.
-        unmeasured = (shift == 0) & np.isnan(residuals.first[:, :-STEP_SLOTS]).all(1)
         by_training = self._normal.shift_by_training((window.end - window.trained_until) // DAY_S)
-        self._normal.follow_new_model(np.where(unmeasured, by_training, shift))
+        self._normal.follow_new_model(np.where(residuals.unmeasured, by_training, shift))
         self._patterns.follow_new_model(self._components.alarmed(window))
 
     def _todays_ambient(self, window: Window) -> float:

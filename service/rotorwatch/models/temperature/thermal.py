@@ -40,7 +40,7 @@ class Thermal(Model):
     """A turbine with no model of its own borrows the farm's."""
 
     @cached_property
-    def _readout(self) -> Floats:
+    def readout(self) -> Floats:
         return np.where(np.isnan(self.own), self.farm, self.own)
 
     def design(self, drivers: Floats) -> Floats:
@@ -48,7 +48,7 @@ class Thermal(Model):
 
     def read_out(self, design: Floats, turbines: int | slice = slice(None)) -> Floats:
         """A model with no hidden units can read the design of one that was fitted to the same samples."""
-        return design[..., : len(self.farm)] @ self._readout[turbines]
+        return design[..., : len(self.farm)] @ self.readout[turbines]
 
     def predict(self, drivers: Floats, turbines: int | slice = slice(None)) -> Floats:
         return self.read_out(self.design(drivers), turbines)
