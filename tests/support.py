@@ -84,6 +84,8 @@ def as_first_release(saved):
         for name in list(arrays := entry["memory"]["arrays"]):
             if name.startswith(("probe_", "shift", "curves_kw")) or name.endswith(("|offset", "|centre")):
                 del arrays[name]
+    if production := state["detectors"].get("power_curve"):
+        del production["memory"]["arrays"]["noise"]
     return storage.encode("farm state", STATE_FORMAT, state)
 
 

@@ -231,6 +231,23 @@ def test_retraining_on_a_loss_keeps_its_alarm_until_it_ends(stored):
     assert (cleared.state, cleared.time.timestamp() > after(35)) == ("cleared", True)
 
 
+def test_curves_that_put_a_loss_down_to_the_season_are_not_used_for_its_alarm():
+    records = simulate(FARM, TRAINED + 42, SEED, [Fault("loss", "T02", TRAINED, 35, 0.15)])
+    retrained = FarmMonitor(FARM, trained())
+    retrained.add(between(records, TRAINED, TRAINED + 20))
+    later = between(records, TRAINED + 20)
+    wanted = FarmMonitor.restore(FARM, trained(), retrained.save()).add(later)
+    partly_faulty = train(FARM, between(records, TRAINED - 20, TRAINED + 20))
+    for start in (1, 2):  # the second retraining must not take the first for the old curves
+        retrained = FarmMonitor.restore(FARM, replace(partly_faulty, start=start), retrained.save())
+    found = retrained.add(later)
+    for ratio in ("power_curve_ratio", "peer_power_ratio"):
+        assert series(found, ratio)[:, 1] == pytest.approx(series(wanted, ratio)[:, 1], abs=0.01, nan_ok=True)
+    assert [(a.id, a.state) for a in found.alarms] == [(a.id, "cleared") for a in wanted.alarms] != []
+    assert "T02" in retrained.status().notes["power_curve"]
+    assert not FarmMonitor.restore(FARM, partly_faulty, retrained.save()).status().notes
+
+
 def test_training_leaves_out_what_the_status_log_calls_curtailed():
     farm = only(FARM, "power_curve", "loads", "status_log")
     records = simulate(farm, 60, SEED, [Fault("cap", name, 0, 45, 0.5) for name in farm.turbines])

@@ -14,6 +14,7 @@ from rotorwatch.detectors.performance.days import (
     fit_levels,
     summarise,
 )
+from rotorwatch.detectors.performance.kept_curves import KeptCurves
 from rotorwatch.detectors.performance.ledger import CAUSES, Ledger
 from rotorwatch.detectors.performance.neighbours import NeighbourModel, Neighbours, fit_neighbours
 from rotorwatch.detectors.performance.shortfalls import Shortfalls
@@ -105,6 +106,7 @@ class Production(Detector):
         """Full-load hours lost in the present alarm."""
         self._booked = episode.array("booked_hours", "turbine", fill=0)
         episode.array("raised", "turbine", fill=0, dtype=np.int64)  # unused, but part of state format 1
+        self._kept = KeptCurves(farm, self.memory.notes, model.reference, model.neighbours)
         curves = self.memory.under(repair="keep", retraining="adapt")
         self._curves_kw = curves.array("curves_kw", "turbine", BINS)
         """Those by which the shortfalls have been measured. Format 1 state lacks them."""
@@ -169,13 +171,18 @@ class Production(Detector):
             self._repaired[turbine] = window.end  # the records so far rest on the broken sensor
 
     def retrained(self, window: Window) -> None:
-        winds, rows = BIN_CENTRES_M_S * self._shortfalls.gain[:, None], np.arange(len(self._hours))[:, None]
+        shortfalls = self._shortfalls
+        winds, rows = BIN_CENTRES_M_S * shortfalls.gain[:, None], np.arange(len(self._hours))[:, None]
         old, new = read_curve(self._curves_kw, winds, rows), self._trained_kw
         old, new = ((self._ledger.recent_winds * kw).sum(1) + 1e-9 for kw in (old, new))
         # The estimate errs by a few percent, which would pass for a loss on a healthy turbine.
-        estimate = np.where(self._shortfalls.since > 0, self._booked_over(new, window), 1)
-        self._shortfalls.retrained(np.where(np.isnan(old), estimate, old / new))
-        self._curves_kw[:] = self._trained_kw
+        estimate = np.where(shortfalls.since > 0, self._booked_over(new, window), 1)
+        losing = (shortfalls.since > 0) | window.in_alarm("performance", PRODUCTION)[:, 0]
+        self._kept.retrained(losing, shortfalls.gain, shortfalls.usual_surplus())
+        renewed = ~self._kept.turbines()
+        shortfalls.retrained(np.where(np.isnan(old), estimate, old / new), renewed)
+        self._curves_kw[renewed] = self._trained_kw[renewed]
+        window.note(self.name, self._kept.note())
 
     def learning(self) -> Flags:
         return self._shortfalls.learning()
@@ -198,7 +205,9 @@ class Production(Detector):
     def _conditions(self, window: Window, hours: int) -> tuple[Conditions, Floats, Floats]:
         period = window.last(hours)
         seen = Conditions.of(self.farm, period.values, period.times)
-        return seen, *self._reference.expected(seen, self._shortfalls.gain)
+        expected, slope = self._reference.expected(seen, self._shortfalls.gain)
+        self._kept.expect(seen, self._shortfalls.gain, expected, slope)
+        return seen, expected, slope
 
     def _watch_caps(self, window: Window) -> bool:
         """Returns whether a cap is open, or was until now."""
@@ -235,7 +244,8 @@ class Production(Detector):
         return withdrawn
 
     def _close_day(self, window: Window) -> None:
-        self._curves_kw[:] = self._trained_kw
+        np.copyto(self._curves_kw, self._trained_kw, where=np.isnan(self._curves_kw))
+        self._kept.remember()
         shortfalls = self._shortfalls
         seen, expected, slope = self._conditions(window, 24)
         load, gap = seen.load, expected - np.maximum(seen.load, 0)
@@ -247,6 +257,7 @@ class Production(Detector):
         icy = free & seen.icy
         judged = free & ~icy & (seen.times >= self._repaired[:, None])
         compared = self._neighbours.compare(load, expected, seen.direction, judged, shortfalls.as_peer)
+        self._kept.compare(seen, shortfalls.gain, judged, np.isnan(shortfalls.as_peer), compared)
         day = summarise(load, compared, slope, np.where(icy, expected, 0))[:, 0]
         plain = np.where(judged, expected, 0).sum(1) / SLOTS_PER_HOUR
         weather = (1 + day[:, Day.OWN_RATIO]) * (day[:, Day.HOURS] - plain) / np.maximum(plain, 1e-9)

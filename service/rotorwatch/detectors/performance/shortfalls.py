@@ -107,6 +107,10 @@ def _compare_spans(
     return baseline, drop, days, sigma, loss_odds
 
 
+def _usual_surplus(spans: _Spans) -> Floats:
+    return centred(spans.baseline[:, _PEER_LAG_DAYS, 0])
+
+
 class Shortfalls:
     surplus_share = 0.12
     """No turbine improves by this much, so its power is taken to read too high."""
@@ -125,6 +129,7 @@ class Shortfalls:
         self.as_peer = renewed.array("level_as_peer", "turbine", fill=as_peer)
         """Each turbine's usual surplus over its curve; NaN while it is in doubt."""
         adapted = memory.under(repair="keep", retraining="adapt")
+        self._noise = adapted.array("noise", "turbine", trained.noise.shape[1], fill=trained.noise)
         self._level = adapted.array("level", "turbine", 2, fill=trained.level)
         """The baseline while a loss lasts, and the first guess at it otherwise."""
         self.gain = ratios.array("wind_gain", "turbine", fill=1)
@@ -156,6 +161,10 @@ class Shortfalls:
         days = self._days.last()[:, :, Day.OWN_WEIGHT].sum(1) + self._prior_days
         return np.asarray(days < _FEWEST_BASELINE_DAYS)
 
+    def usual_surplus(self) -> Floats:
+        """Each turbine's over its curve, measured against the others'."""
+        return _usual_surplus(self._spans())
+
     def known_loss(self) -> Floats:
         """The share that is open, with any that has been accepted as normal."""
         return np.asarray(self.drop[:, 0] * self._accepted + (1 - self._accepted))
@@ -185,7 +194,7 @@ class Shortfalls:
             else:
                 lost[turbine] = self._weigh(turbine, own, changed[turbine], now)
         doubted = (self.since > 0) | stirring | np.isinf(spans.sigma[:, 0]) | (self.surplus > 0)
-        self.as_peer[:] = np.where(doubted, np.nan, centred(spans.baseline[:, _PEER_LAG_DAYS, 0]))
+        self.as_peer[:] = np.where(doubted, np.nan, _usual_surplus(spans))
         return lost
 
     def close(self, turbine: int, now: int, healthy_days: int = 0) -> None:
@@ -204,15 +213,17 @@ class Shortfalls:
             self.close(turbine, now)
             self._rescale(turbine, max(1 - drop, _LEAST_OUTPUT_SHARE), _KEPT_DAYS)
 
-    def retrained(self, old_over_new: Floats) -> None:
+    def retrained(self, old_over_new: Floats, renewed: Flags) -> None:
         """The new curve may have been fitted to a loss. So a turbine keeps its yardstick while it has one,
-        and where it has been doing clearly better than that curve.
+        and where it has been doing clearly better than that curve. Only the `renewed` take that curve.
         """
         losing = (self.since > 0) | (self._accepted < 1)
         kept = (1 + self._spans().baseline[:, 0]) * old_over_new[:, None] - 1
         better = kept[:, 0] > self._trained.level[:, 0] + self._smallest_loss
-        self._level[:] = np.where((losing | better)[:, None], kept, self._trained.level)
-        self.as_peer[losing | better], self.gain[:], self._days.last()[:] = np.nan, 1, 0
+        self._level[renewed] = np.where((losing | better)[:, None], kept, self._trained.level)[renewed]
+        self._noise[renewed] = self._trained.noise[renewed]
+        self.gain[renewed], self._days.last()[renewed] = 1, 0
+        self.as_peer[losing | better | ~renewed] = np.nan
 
     def _rescale(self, turbine: int, factor: float, oldest_days: int) -> None:
         for ratios in (self._days.last()[turbine, :oldest_days, RATIOS], self._level[turbine]):
@@ -221,7 +232,7 @@ class Shortfalls:
 
     def _spans(self) -> _Spans:
         days, floor = self._days.last()[:, ::-1], self._floor - (1 - self._accepted)
-        known = self._trained.noise, self._level, self.since, self._prior_days, floor
+        known = self._noise, self._level, self.since, self._prior_days, floor
         return _Spans(*_compare_spans(days[..., RATIOS], days[..., WEIGHTS], *known))
 
     def _shows_alone(self, spans: _Spans) -> Flags:

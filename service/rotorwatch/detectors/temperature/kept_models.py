@@ -78,7 +78,7 @@ class KeptModels:
 
     def note(self) -> str:
         names = ", ".join(f"{one.turbine} {one.tag}" for one in self._kept().values())
-        return names and f"Still on earlier models, because of an alarm at the last retraining: {names}. Train again when it has ended."
+        return names and f"{names} kept the old models, being in alarm at the retraining; train again later."
 
     def _kept(self) -> dict[tuple[int, int], _Kept]:
         rows, tags = self._farm.turbine_index, self._farm.temperature_tags
