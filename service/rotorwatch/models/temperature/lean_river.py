@@ -1,16 +1,24 @@
 """river's linear models, without the half second that its distributions take to import scipy.stats."""
 
-import sys
-from importlib.util import LazyLoader, find_spec, module_from_spec
+from importlib import import_module
+from types import ModuleType
+from typing import Any
 
 import river
 
-# The standard library's lazy import: whoever does use the distributions still gets them.
-if "river.proba" not in sys.modules and (spec := find_spec("river.proba")) and spec.loader:
-    spec.loader = LazyLoader(spec.loader)
-    sys.modules[spec.name] = vars(river)["proba"] = module_from_spec(spec)
-    spec.loader.exec_module(sys.modules[spec.name])
 
-from river import linear_model, optim
+class _Deferred(ModuleType):
+    """Stands in for a package until its first use, which is an ordinary import.
+
+    The standard LazyLoader will not do: threads can find its module empty, and a submodule can run twice.
+    """
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(import_module(self.__name__), name)
+
+
+vars(river).setdefault("proba", _Deferred("river.proba"))
+
+from river import linear_model, optim  # noqa: E402
 
 __all__ = ["linear_model", "optim"]
