@@ -13,10 +13,9 @@ from numba.core.dispatcher import Dispatcher
 from rotorwatch.analysis.replay import replay
 from rotorwatch.cli._console import print_table
 from rotorwatch.detectors import sensors
-from rotorwatch.detectors.behaviour import drift_curves, level_model, levels, load_sums, regimes
-from rotorwatch.detectors.performance import caps, ledger, neighbours, shortfalls, standstill
-from rotorwatch.detectors.temperature import expected, overheat, patterns, peers, ranks, sudden, theta
-from rotorwatch.domain.arrays import median
+from rotorwatch.detectors.behaviour import level_model, levels, load_sums, regimes
+from rotorwatch.detectors.performance import caps, shortfalls, standstill
+from rotorwatch.detectors.temperature import expected, overheat, ranks, sudden, theta
 from rotorwatch.engine.training import train
 from rotorwatch.models.temperature import drivers, thermal
 from rotorwatch.screening import ambient, cross_check, screen
@@ -29,15 +28,10 @@ MODULES = (
     load_sums,
     regimes,
     caps,
-    ledger,
-    drift_curves,
-    neighbours,
     shortfalls,
     standstill,
     expected,
     overheat,
-    patterns,
-    peers,
     ranks,
     sudden,
     theta,
@@ -48,7 +42,6 @@ MODULES = (
     cross_check,
 )
 INNER = (
-    "_pair",
     "_place",
     "_rank",
     "_add",
@@ -167,20 +160,6 @@ def may_stand_in_wind(power, wind, idle_kw, calm_m_s):
     return not ((wind > 0) & (wind <= calm_m_s)).all()
 
 
-def compare_neighbours(load, expected, sector, judged, levels, chosen, speed_up, trust):
-    own = np.where(judged, load, np.nan)
-    offered = np.full((2, len(load) + 1, load.shape[1]), np.nan, np.float32)
-    offered[0, :-1] = np.where(np.isnan(levels)[:, None], np.nan, own)
-    offered[1, :-1] = (own - expected * (1 + levels[:, None])) / (expected + 0.1)
-    others, surplus = offered[:, chosen]
-    weather = median(surplus, 1)
-    shifted = expected + np.where(np.isfinite(weather), weather, 0) * (expected + 0.1)
-    ratio, headroom = neighbours._pair.py_func(own[:, None], others)
-    ratio = np.fmin(np.fmax(ratio - speed_up.take(sector, 2) * headroom, -0.7), 0.7)
-    weight = trust.take(sector, 2) * np.fmin(np.fmax(1 - headroom, 0), 0.6)
-    return np.where(judged, np.maximum(shifted, expected / 4), 0), (ratio * weight).sum(1), weight.sum(1)
-
-
 def compare_spans(ratios, weights, noise, level, since, prior_days, floor):
     counts, sums = weights.cumsum(1), (weights * ratios).cumsum(1)
     weight, total = counts[:, :45] + 1e-9, sums[:, :45]
@@ -195,17 +174,6 @@ def compare_spans(ratios, weights, noise, level, since, prior_days, floor):
     return baseline, (baseline - total / weight) / (1 + baseline), weight[..., 0], sigma
 
 
-def bin_sums(bins, x, y, counted):
-    counted = counted & ~np.isnan(x + y)
-    cells = (bins + ledger.BINS * np.arange(len(bins))[:, None])[counted]
-    sums = [np.bincount(cells, each, len(bins) * ledger.BINS) for each in (None, x[counted], y[counted])]
-    return np.array(sums, float).reshape(3, len(bins), -1).swapaxes(0, 1)
-
-
-def selected_medians(halves, order, selections):
-    return median(np.where(selections.swapaxes(0, 1)[:, None], halves[:, :, None], np.float32(np.nan)), 3, 2)
-
-
 def follow_excursions(excess, hot, alarmed, lasts, kept, highest_peak, state):
     before, hot_since, excursion, peak = state
     held, over = np.minimum(excess, before), ~hot & ~np.isnan(excess)
@@ -216,23 +184,10 @@ def follow_excursions(excess, hot, alarmed, lasts, kept, highest_peak, state):
     return held
 
 
-def count_factors(between, correlation):
-    own, a, b = between.swapaxes(0, 1)
-    moved, usual, strength = own - a, np.maximum(np.abs(a - b), a / 5), np.abs(correlation)
-    other = ~np.eye(len(correlation), dtype=bool)
-    unknown = np.where((np.isfinite(moved + strength) & other).any(-1), 0, np.nan)
-    adf = ((moved > (5 - 3 * strength) * usual) & other).sum(-1)
-    return adf + unknown, ((moved < -(6 - 4 * strength) * usual) & other).sum(-1) + unknown
-
-
 IN_NUMPY = {
     sudden._follow: follow_excursions,
-    peers._count: count_factors,
-    patterns._selected_medians: selected_medians,
     standstill._may_stand_in_wind: may_stand_in_wind,
-    neighbours._compare: compare_neighbours,
     shortfalls._compare_spans: compare_spans,
-    ledger.bin_sums: bin_sums,
     level_model._standardise: standardise_targets,
     regimes.judge: judge,
     load_sums._sum_terms: sum_terms,

@@ -9,7 +9,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import ValidationInfo, field_validator
 
-from rotorwatch.domain.arrays import Flags, Floats, Ints, compiled
+from rotorwatch.domain.arrays import Flags, Floats, Ints, median
 from rotorwatch.state.labelled import Model, axes, by_name
 
 _NEIGHBOURS = 4
@@ -57,49 +57,28 @@ class Neighbours:
             some = known[: chosen.shape[1]]
             self._chosen[newcomer, : len(some)] = some
             self._trust[newcomer] = 1 / max(len(some), 1)
+        self._cells = np.arange(chosen.size).reshape(*chosen.shape, 1) * (_SECTORS + 1)
 
     def compare(
         self, load: Floats, expected: Floats, direction: Floats, judged: Flags, levels: Floats
     ) -> NeighbourRatios:
         """`levels` is each turbine's usual surplus over its curve; NaN if others must not go by it."""
-        pairs = self._chosen, self._speed_up, self._trust
-        return NeighbourRatios(*_compare(load, expected, _sector(direction), judged, levels, *pairs))
+        own = np.where(judged, load, np.nan)
+        # The extra row stands for a neighbour that is not there.
+        offered = np.full((2, len(load) + 1, load.shape[1]), np.nan, np.float32)
+        offered[0, :-1] = np.where(np.isnan(levels)[:, None], np.nan, own)
+        offered[1, :-1] = (own - expected * (1 + levels[:, None])) / (expected + _LOW_LOAD)
+        others, surplus = offered[:, self._chosen]
+        weather = median(surplus, 1)
+        shift = np.where(np.isfinite(weather), weather, 0) * (expected + _LOW_LOAD)
+        corrected = np.where(judged, np.maximum(expected + shift, expected / 4), 0)
 
-
-@compiled
-def _compare(
-    load: Floats,
-    expected: Floats,
-    sector: Ints,
-    judged: Flags,
-    levels: Floats,
-    chosen: Ints,
-    speed_up: Floats,
-    trust: Floats,
-) -> Floats:
-    ratios = np.zeros((3, *load.shape))
-    for turbine in range(len(load)):
-        for slot in range(load.shape[1]):
-            if not judged[turbine, slot]:
-                continue
-            count, total, lowest, highest = 0, 0.0, np.inf, -np.inf
-            for rank, other in enumerate(chosen[turbine]):
-                if other < 0 or not judged[other, slot] or np.isnan(levels[other]):
-                    continue
-                usual = expected[other, slot] * (1 + levels[other])
-                surplus = (load[other, slot] - usual) / (expected[other, slot] + _LOW_LOAD)
-                count, total = count + 1, total + surplus
-                lowest, highest = min(lowest, surplus), max(highest, surplus)
-                ratio, headroom = _pair(load[turbine, slot], load[other, slot])
-                ratio -= speed_up[turbine, rank, sector[slot]] * headroom
-                weight = trust[turbine, rank, sector[slot]] * min(1 - headroom, _FULL_WEIGHT_LOAD)
-                ratios[1, turbine, slot] += weight * min(max(ratio, -_LARGEST_LOG_RATIO), _LARGEST_LOG_RATIO)
-                ratios[2, turbine, slot] += weight
-            # The median of up to four.
-            weather = (total - lowest - highest) / (count - 2) if count > 2 else total / max(count, 1)
-            own = expected[turbine, slot]
-            ratios[0, turbine, slot] = max(own + weather * (own + _LOW_LOAD), own / 4)
-    return ratios
+        cells = self._cells + _sector(direction)
+        ratio, headroom = _pair(own[:, None], others)
+        ratio -= self._speed_up.take(cells) * headroom
+        trust = self._trust.take(cells) * np.fmin(np.fmax(1 - headroom, 0), _FULL_WEIGHT_LOAD)
+        ratio = np.fmin(np.fmax(ratio, -_LARGEST_LOG_RATIO), _LARGEST_LOG_RATIO)
+        return NeighbourRatios(corrected, (ratio * trust).sum(1), trust.sum(1))
 
 
 def fit_neighbours(load: Floats, direction: Floats, judged: Flags) -> NeighbourModel:
@@ -139,7 +118,6 @@ def _nearest(load: Floats) -> Ints:
     return np.where(np.isfinite(np.take_along_axis(distance, nearest, 1)), nearest, -1)
 
 
-@compiled
 def _pair(own: Floats, other: Floats) -> tuple[Floats, Floats]:
     """Their log ratio, and the room below rated power, with which the effect of terrain and wakes shrinks."""
     return np.log(own / other), np.maximum(1 - (own + other) / 2, 0.02)

@@ -7,7 +7,7 @@ import numpy as np
 
 from rotorwatch.detectors.temperature.excess import PeerExcess
 from rotorwatch.detectors.window import RECENT_SLOTS
-from rotorwatch.domain.arrays import Flags, Floats, Ints, compiled, mean, median, or_zero
+from rotorwatch.domain.arrays import Flags, Floats, mean, median, or_zero
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.findings import HOLD_SCORE
 from rotorwatch.domain.period import Period
@@ -68,26 +68,12 @@ def _selections(week: Period) -> Flags:
     return np.array([*within, *outside])
 
 
-@compiled
-def _selected_medians(halves: Floats, order: Ints, selections: Flags) -> Floats:
-    """(turbine, temperature, selection). The `order` that sorts a sensor's half hours serves them all."""
-    medians = np.full((*halves.shape[:2], len(selections)), np.nan, np.float32)
-    chosen = np.empty(_HALF_HOURS, np.float32)
-    for turbine, sensor, selection in np.ndindex(medians.shape):
-        count = 0
-        for half in order[turbine, sensor]:
-            chosen[count] = halves[turbine, sensor, half]
-            count += selections[selection, turbine, half] & ~np.isnan(chosen[count])
-        if count >= _FEWEST_HALF_HOURS:
-            medians[turbine, sensor, selection] = (chosen[(count - 1) // 2] + chosen[count // 2]) / 2
-    return medians
-
-
 def measure(week: Period, residual: Floats, comparison: PeerExcess) -> Day:
     """Of the week's last day, whose residuals these are. The week says which air counts as warm or cold."""
     halves = mean(residual.reshape(len(residual), _HALF_HOURS, 3, -1), 2, 2)
     halves = np.ascontiguousarray(halves.swapaxes(1, 2), np.float32)
-    medians = _selected_medians(halves, halves.argsort(2), _selections(week))
+    chosen = np.where(_selections(week).swapaxes(0, 1)[:, None], halves[:, :, None], np.float32(np.nan))
+    medians = median(chosen, 3, _FEWEST_HALF_HOURS)
     hours = (halves[..., 1:] + halves[..., :-1]) / 2
     hours -= median(hours, 2, _FEWEST_HOURS)[..., None]
     hours -= np.maximum(comparison.shared(hours), 0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from rotorwatch.detectors.base import Detector
 from rotorwatch.detectors.window import Window
-from rotorwatch.domain.arrays import Floats, Ints, compiled, mean, median
+from rotorwatch.domain.arrays import Floats, Ints, mean, median
 from rotorwatch.domain.config import Farm
 from rotorwatch.domain.errors import SwitchedOff
 from rotorwatch.domain.history import History
@@ -62,27 +62,13 @@ def choose_peers(wind: Floats, load: Floats, fewest: int) -> tuple[Ints, Ints]:
 def factors(trios: Floats, correlation: Floats, fewest: int) -> Floats:
     """ADF and ASF from standardised (turbine, 3, slot, signal): the turbine, then its peers a and b."""
     together = np.where(np.isnan(trios.sum(1, keepdims=True)), np.nan, trios)
-    return _count(distances(together.swapaxes(-1, -2), fewest), correlation)
-
-
-@compiled
-def _count(between: Floats, correlation: Floats) -> Floats:
-    counts = np.full((2, len(between), len(correlation)), np.nan)
-    for turbine in range(len(between)):
-        own, a, b = between[turbine]
-        for signal in range(len(correlation)):
-            known = further = nearer = 0
-            for other in range(len(correlation)):
-                at = signal, other
-                moved, strength = own[at] - a[at], abs(correlation[at])
-                if other != signal and np.isfinite(moved + strength):
-                    usual = max(abs(a[at] - b[at]), a[at] / _LEAST_USUAL_PART)
-                    known += 1
-                    further += moved > (_FURTHER - _FURTHER_EASED * strength) * usual
-                    nearer += moved < -(_NEARER - _NEARER_EASED * strength) * usual
-            if known:
-                counts[0, turbine, signal], counts[1, turbine, signal] = further, nearer
-    return counts
+    own, a, b = distances(together.swapaxes(-1, -2), fewest).swapaxes(0, 1)
+    moved, usual = own - a, np.maximum(np.abs(a - b), a / _LEAST_USUAL_PART)
+    other, strength = ~np.eye(len(correlation), dtype=bool), np.abs(correlation)
+    further = moved > (_FURTHER - _FURTHER_EASED * strength) * usual
+    nearer = moved < -(_NEARER - _NEARER_EASED * strength) * usual
+    known = (np.isfinite(moved + strength) & other).any(-1)
+    return np.where(known, (np.array([further, nearer]) & other).sum(-1), np.nan)
 
 
 class SignalScales(Model):

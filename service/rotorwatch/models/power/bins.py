@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rotorwatch.domain.arrays import Flags, Floats, Ints, compiled
+from rotorwatch.domain.arrays import Flags, Floats, Ints
 
 BIN_M_S = 0.5
 BINS = 71
@@ -49,17 +49,12 @@ def season(seconds: Ints) -> Ints:
     return (months(seconds) + 1) % 12 // 3
 
 
-@compiled
 def bin_sums(bins: Ints, x: Floats, y: Floats, counted: Flags) -> Floats:
     """From (turbine, slot) to (turbine, 3, bin): the records that have both, and their sums of x and of y."""
-    sums = np.zeros((len(bins), 3, BINS))
-    for turbine in range(len(bins)):
-        for slot, at in enumerate(bins[turbine]):
-            if counted[turbine, slot] and not np.isnan(x[turbine, slot] + y[turbine, slot]):
-                sums[turbine, 0, at] += 1
-                sums[turbine, 1, at] += x[turbine, slot]
-                sums[turbine, 2, at] += y[turbine, slot]
-    return sums
+    counted = counted & ~np.isnan(x + y)
+    cells = (bins + BINS * np.arange(len(bins))[:, None])[counted]
+    sums = [np.bincount(cells, each, len(bins) * BINS) for each in (None, x[counted], y[counted])]
+    return np.array(sums, float).reshape(3, len(bins), BINS).swapaxes(0, 1)
 
 
 def bin_means(wind: Floats, values: Floats) -> Floats:
