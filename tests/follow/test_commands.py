@@ -16,9 +16,9 @@ from tests.support import ROOT, wait_for
 
 KILL_BEFORE_SAVING = """
 import os
+from rotorwatch.domain.records import Records
 from rotorwatch.follow.follower import Follower
-from rotorwatch.inputs import records
-records._BATCH_ROWS, saves, save = 10, [], Follower._checkpoint
+Records.batches.__defaults__, saves, save = (10,), [], Follower._checkpoint
 async def dying(self):
     saves.append(None)
     os.kill(os.getpid(), 9) if len(saves) == 3 else await save(self)
