@@ -60,6 +60,6 @@ def main() -> None:
         sys.exit(2)
 
 
-# CPython before 3.13 maps and unmaps memory whenever a call crosses the end of its frame stack (gh-142183),
+# Older versions of CPython map and unmap memory whenever a call crosses the end of their frame stack,
 # as the engine's may in every window. A large first frame leaves room behind it for all the others.
 main.__code__ = main.__code__.replace(co_stacksize=2**15)

@@ -214,7 +214,7 @@ class Shortfalls:
             self._rescale(turbine, max(1 - drop, _LEAST_OUTPUT_SHARE), _KEPT_DAYS)
 
     def retrained(self, old_over_new: Floats, renewed: Flags) -> None:
-        """The new curve may have been fitted to a loss. So a turbine keeps its yardstick while it has one,
+        """The new curve may have been fitted to a loss. So a turbine keeps its baseline while it has one,
         and where it has been doing clearly better than that curve. Only the `renewed` take that curve.
         """
         losing = (self.since > 0) | (self._accepted < 1)

@@ -84,7 +84,7 @@ class Baseline:
 
             # The gradient of river's squared loss is twice the error.
             self._regression = linear_model.LinearRegression(optim.SGD(_LEARNING_RATE / 2), intercept_lr=0)
-            # river cannot be given weights, but from zero this one lesson leaves exactly these.
+            # river cannot be given weights, but from zero this one step leaves exactly these.
             stored = dict(enumerate((self._weights / _GAINS).ravel().tolist()))
             self._regression.learn_one(stored, 1 / _LEARNING_RATE)
         return self._regression
