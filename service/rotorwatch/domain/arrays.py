@@ -36,6 +36,11 @@ def grouped(keys: Ints) -> Iterator[tuple[int, Ints]]:
     return ((int(ordered[start]), order[start:end]) for start, end in pairwise([*starts, len(keys)]))
 
 
+def months(seconds: Ints) -> Ints:
+    """Calendar months since 1970."""
+    return seconds.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
+
+
 def mean(values: Floats, axis: int, at_least: int = 1) -> Floats:
     """Mean of the values that are present; NaN where fewer than `at_least` are."""
     return _reduce(_means, values, axis, at_least)

@@ -135,8 +135,8 @@ class Readings:
 
     def assemble(self, step: int) -> Assembled:
         shape = len(self._farm.turbines), STEP_SLOTS
-        window = Assembled(np.empty((*shape, len(self._farm.tags)), np.float32), np.zeros(shape, bool), [])
-        window.raw.fill(np.nan)
+        raw = np.full((*shape, len(self._farm.tags)), np.nan, np.float32)
+        window = Assembled(raw, np.zeros(shape, bool), [])
         if step in self._irregular or step - 1 in self._irregular:
             self._assemble_irregular(step, window)
         else:

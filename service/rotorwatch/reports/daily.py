@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rotorwatch.domain.arrays import Floats, Ints, mean, median
+from rotorwatch.domain.arrays import Floats, Ints, mean, median, months
 from rotorwatch.domain.outputs import Index
 from rotorwatch.domain.time import DAY_S, to_datetime
 
@@ -60,7 +60,7 @@ class Daily:
     @cached_property
     def months(self) -> dict[str, slice]:
         """The days of each calendar month."""
-        firsts = np.unique(self.times.astype("datetime64[s]").astype("datetime64[M]"), return_index=True)[1]
+        firsts = np.unique(months(self.times), return_index=True)[1]
         ends = [*firsts[1:], len(self.times)]
         return {
             f"{to_datetime(self.times[first].item()):%b %Y}": slice(first, end)

@@ -8,7 +8,7 @@ from scipy.cluster.hierarchy import fcluster, leaves_list, linkage
 from scipy.spatial.distance import squareform
 
 from rotorwatch.detectors.temperature.peers import distances
-from rotorwatch.domain.arrays import Flags, Floats, mean, median
+from rotorwatch.domain.arrays import Flags, Floats, mean, median, months
 from rotorwatch.domain.history import History
 from rotorwatch.domain.settings.vibration import BINS
 from rotorwatch.domain.time import SLOT_S, SLOTS_PER_DAY
@@ -99,6 +99,6 @@ def _deviation(values: Floats) -> Floats:
 
 
 def _quarters(history: History) -> Iterator[tuple[str, Flags]]:
-    quarters = history.times.astype("datetime64[s]").astype("datetime64[M]").astype(int) // 3
+    quarters = months(history.times) // 3
     for quarter in np.unique(quarters):
         yield f"{1970 + quarter // 4}Q{quarter % 4 + 1}", quarters == quarter

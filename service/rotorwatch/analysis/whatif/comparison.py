@@ -5,12 +5,11 @@ import numpy as np
 from rotorwatch.analysis.whatif.cash import earnings_per_mwh, net_present_value, real_cash
 from rotorwatch.analysis.whatif.production import Production
 from rotorwatch.analysis.whatif.study import Scenario, Study
-from rotorwatch.domain.arrays import Floats, Ints, Plain
+from rotorwatch.domain.arrays import Floats, Ints, Plain, months
 from rotorwatch.domain.errors import UserError
 from rotorwatch.domain.history import History
 from rotorwatch.domain.settings.base import unknown
 from rotorwatch.domain.time import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_DAY, iso, to_datetime, to_seconds
-from rotorwatch.models.power.bins import months
 from rotorwatch.models.reliability.availability import Tally
 from rotorwatch.models.reliability.stops import UNCLASSIFIED, logged_events
 

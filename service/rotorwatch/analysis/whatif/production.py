@@ -8,11 +8,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from rotorwatch.analysis.whatif.study import Study
-from rotorwatch.domain.arrays import Flags, Floats, Ints, median
+from rotorwatch.domain.arrays import Flags, Floats, Ints, median, months
 from rotorwatch.domain.errors import UserError
 from rotorwatch.domain.history import History
 from rotorwatch.domain.time import DAY_S, SLOT_S, SLOTS_PER_DAY, iso, to_seconds
-from rotorwatch.models.power.bins import BINS, extend_curve, fit_curve, months, read_curve, sector, wind_bin
+from rotorwatch.models.power.bins import BINS, extend_curve, fit_curve, read_curve, sector, wind_bin
 from rotorwatch.models.power.conditions import Conditions
 
 _FEWEST_RECORDS = SLOTS_PER_DAY

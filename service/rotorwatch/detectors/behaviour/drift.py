@@ -29,7 +29,7 @@ def signal_pairs(farm: Farm) -> dict[str, tuple[int, int]]:
         if "generator_speed" in farm.column:
             names["generator"] = "generator_speed", "power"
         if (gearbox := farm.tags_of("gearbox")) and "rotor_speed" in farm.column:
-            names[farm.owners[farm.tags.index(gearbox[0])]] = "rotor_speed", gearbox[0]
+            names[farm.owner[gearbox[0]]] = "rotor_speed", gearbox[0]
     columns = {name: columns_named(farm, pair, "drift.pairs") for name, pair in names.items()}
     return {name: (x, y) for name, (x, y) in columns.items()}
 

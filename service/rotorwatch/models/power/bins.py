@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rotorwatch.domain.arrays import Flags, Floats, Ints
+from rotorwatch.domain.arrays import Flags, Floats, Ints, months
 
 BIN_M_S = 0.5
 BINS = 71
@@ -37,11 +37,6 @@ def wind_bin(wind: Floats) -> Ints:
 def sector(direction: Floats) -> Ints:
     """Sector 0 is centred on north. A missing direction gets SECTORS."""
     return np.asarray(np.fmin((direction * (SECTORS / 360) + 0.5) // 1 % SECTORS, SECTORS), np.intp)
-
-
-def months(seconds: Ints) -> Ints:
-    """Calendar months since 1970."""
-    return seconds.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
 
 
 def season(seconds: Ints) -> Ints:

@@ -49,7 +49,9 @@ class Outgoing(NamedTuple):
         return len(self.key or b"") + len(self.value or b"") + headers + _FRAMING_BYTES
 
 
-def grouped(items: Iterable[_Item], size: Callable[[_Item], int], limit: int) -> Iterator[list[_Item]]:
+def grouped_by_size(
+    items: Iterable[_Item], size: Callable[[_Item], int], limit: int
+) -> Iterator[list[_Item]]:
     """In order, in as few groups as stay within the limit. An item that is larger stands alone."""
     group: list[_Item] = []
     total = 0
@@ -124,7 +126,7 @@ class Kafka:
     async def send(self, messages: Sequence[Outgoing]) -> list[Any]:
         """Returns where they lie, once the broker holds them all. A retry may repeat and reorder some."""
         places = []
-        for request in grouped(messages, lambda message: message.size, _REQUEST_LIMIT_BYTES):
+        for request in grouped_by_size(messages, lambda message: message.size, _REQUEST_LIMIT_BYTES):
             what = f"take a message for {request[0].topic!r}"
             places += await self.patiently(what, partial(self._deliver, request))
         return places

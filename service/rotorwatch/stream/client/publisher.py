@@ -9,7 +9,7 @@ from rotorwatch.domain.config import Farm
 from rotorwatch.domain.events import Event
 from rotorwatch.domain.records import Records
 from rotorwatch.domain.settings.clocks import CORRECTED
-from rotorwatch.stream.client.connection import SEND_LIMIT_BYTES, Kafka, Outgoing, grouped
+from rotorwatch.stream.client.connection import SEND_LIMIT_BYTES, Kafka, Outgoing, grouped_by_size
 
 _LARGEST = float(np.finfo(np.float64).max)
 """JSON has no infinity, and null would turn an impossible reading into a missing one."""
@@ -41,7 +41,7 @@ def _objects(farm: Farm, inputs: Iterable[Records | Event]) -> Iterator[bytes]:
 def arrays(objects: Iterable[bytes]) -> Iterator[bytes]:
     """As few messages as will hold them, in order."""
     # Each object is followed by a comma or the closing bracket.
-    for group in grouped(objects, lambda one: len(one) + 1, SEND_LIMIT_BYTES - len(b"[")):
+    for group in grouped_by_size(objects, lambda one: len(one) + 1, SEND_LIMIT_BYTES - len(b"[")):
         yield b"[" + b",".join(group) + b"]"
 
 
