@@ -14,6 +14,17 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """A failure shows what its workers logged, as their folder is gone with the CI machine."""
+    report = yield
+    if report.failed and (folder := getattr(item, "funcargs", {}).get("tmp_path")):
+        report.sections += [
+            (log.name, log.read_text()[-4000:]) for log in sorted(folder.rglob("worker-*.log"))
+        ]
+    return report
+
+
 @pytest.fixture(scope="session")
 def farm():
     return simulated_farm(4)

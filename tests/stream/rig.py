@@ -77,9 +77,12 @@ class Worker:
         return self
 
     def samples(self, name, **labels):
+        """Empty until it listens. A scrape that fails must not read as a metric that is absent."""
+        status, text = self.get("/metrics")
+        assert status == 200 or (status == 0 and self.alive), f"{self.log_path}: {status} {text}"
         return [
             sample
-            for family in text_string_to_metric_families(self.get("/metrics")[1])
+            for family in text_string_to_metric_families(text)
             for sample in family.samples
             if sample.name == name and labels.items() <= sample.labels.items()
         ]
