@@ -15,7 +15,7 @@ LONG := tests/fuzz tests/deploy/test_monitoring.py tests/follow/test_database.py
     tests/screening/test_blame.py tests/inputs/test_clock_findings.py
 OLDEST := .venv-oldest
 ON_OLDEST := tests/compatibility tests/inputs/test_layouts.py tests/cli/test_tutorial.py tests/stream/test_inputs.py \
-    tests/stream/test_security.py
+    tests/stream/test_security.py tests/domain/test_kernel_cache.py
 
 .PHONY: demo test test-long test-kafka test-oldest soak lint
 

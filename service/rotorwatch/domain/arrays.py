@@ -24,8 +24,12 @@ def compiled(function: _Function) -> _Function:
     """Compile a kernel with numba on first use, and cache it on disk."""
     import numba
 
+    from rotorwatch.domain.kernel_cache import cache_safely
+
     # Inlined into another kernel, it need not count references to the arrays that it is passed.
-    return cast(_Function, numba.njit(cache=True, forceinline=True, error_model="numpy")(function))
+    kernel = numba.njit(cache=True, forceinline=True, error_model="numpy")(function)
+    cache_safely(kernel)
+    return cast(_Function, kernel)
 
 
 def grouped(keys: Ints) -> Iterator[tuple[int, Ints]]:
