@@ -1,7 +1,6 @@
 """The tutorial's commands, run as they are written."""
 
 import json
-import os
 import re
 import shlex
 import subprocess
@@ -10,6 +9,7 @@ import sys
 import pytest
 
 from tests.inputs.exports import PLAIN
+from tests.stream.rig import environment
 from tests.support import ROOT, rotorwatch
 
 TUTORIAL = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
@@ -20,11 +20,11 @@ DECIMAL = r"\d+\.\d+"
 def finished(tmp_path_factory):
     """The folder, and what each command printed, by its name."""
     folder, printed = tmp_path_factory.mktemp("tutorial"), {}
-    environment = {**os.environ, "PYTHONPATH": str(ROOT / "service"), "PYTHONUNBUFFERED": "1"}
+    env = environment(PYTHONUNBUFFERED="1")
     for command in re.findall(r"```sh\n(.*?)```", TUTORIAL, re.S):
         script = f'rotorwatch() {{ {shlex.quote(sys.executable)} -m rotorwatch "$@"; }}\nexec 2>&1\n{command}'
         run = subprocess.run(
-            ["sh", "-ec", script], cwd=folder, env=environment, capture_output=True, text=True, timeout=900
+            ["sh", "-ec", script], cwd=folder, env=env, capture_output=True, text=True, timeout=900
         )
         assert run.returncode == 0, run.stdout
         printed[command.split()[1]] = run.stdout

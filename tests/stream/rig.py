@@ -34,6 +34,7 @@ _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 def environment(**more):
+    """For a process that runs the same copy of the package as the test does."""
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("ROTORWATCH_")}
     return {**inherited, "PYTHONPATH": str(Path(rotorwatch.__file__).parent.parent), **more}
 

@@ -7,6 +7,7 @@ is written. The index can then point for good at code for other types, or from t
 from hashlib import sha256
 from typing import Any
 
+import numba
 from numba.core.caching import IndexDataCacheFile
 
 _BORROWED = "_data_name", "_save_data", "_load_index", "_save_index"
@@ -15,7 +16,8 @@ _BORROWED = "_data_name", "_save_data", "_load_index", "_save_index"
 class _FilePerKey(IndexDataCacheFile):  # type: ignore[misc]
     def save(self, key: Any, data: Any) -> None:
         """Two at once may lose an entry of the index, which only costs a compilation."""
-        name = self._data_name(int.from_bytes(sha256(repr(key).encode()).digest()[:8]))
+        digest = sha256(f"{numba.__version__} {key!r}".encode()).digest()
+        name = self._data_name(int.from_bytes(digest[:8]))
         self._save_data(name, data)
         self._save_index({**self._load_index(), key: name})
 
