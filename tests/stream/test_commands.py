@@ -1,5 +1,6 @@
 """`demo`, `broker`, and `publish` of a real farm."""
 
+import asyncio
 import json
 import re
 import signal
@@ -8,11 +9,14 @@ import subprocess
 import sys
 import time
 import urllib.request
+from itertools import filterfalse
 
 import pytest
 
 from rotorwatch.analysis.replay import replay
+from rotorwatch.cli.demo import _show
 from rotorwatch.domain.config import load_config
+from rotorwatch.domain.errors import UserError
 from rotorwatch.domain.time import DAY_S
 from rotorwatch.engine.monitor import FarmMonitor
 from rotorwatch.engine.training import train
@@ -20,9 +24,10 @@ from rotorwatch.inputs.logbook import read_events
 from rotorwatch.inputs.records import load_records, read_records
 from rotorwatch.models.bundle import load_bundle
 from rotorwatch.stream import demo
+from rotorwatch.stream.client import embedded
 from rotorwatch.stream.client.embedded import free_port
 from tests.stream.rig import DEADLINE_S, environment, plain, running_rig, wait_for
-from tests.support import ROOT, real_data, rotorwatch
+from tests.support import ROOT, real_data, rotorwatch, unused_port
 
 JUNE_2017 = 1496275200
 
@@ -58,6 +63,27 @@ def test_the_demo_shows_its_faults_stays_up_and_leaves_nothing_running(tmp_path)
     assert (tmp_path / "rotorwatch-demo" / "report.html").exists()
     ports = set(re.findall(r"127\.0\.0\.1:(\d+)", said))
     assert [listens(port) for port in ports] == [False, False]
+
+
+def test_the_demos_pages_and_broker_get_two_ports_although_a_free_one_is_offered_twice(tmp_path, monkeypatch):
+    ports = unused_port(), unused_port()
+
+    def worker(arguments, *_):
+        raise UserError(" ".join(arguments))
+
+    monkeypatch.setattr(embedded, "free_port", lambda port=0: port or next(filterfalse(listens, ports)))
+    monkeypatch.setattr(demo, "worker", worker)
+    with pytest.raises(UserError, match=f"--broker=127.0.0.1:{ports[0]} --web-port={ports[1]}"):
+        _show(tmp_path, keep_running=False, web_port=0)
+
+
+def test_the_demo_notices_a_dead_service_whose_port_a_silent_program_holds():
+    def check():
+        raise UserError("it has stopped")
+
+    with socket.create_server(("127.0.0.1", 0)) as silent, pytest.raises(UserError, match="has stopped"):
+        url = f"http://127.0.0.1:{silent.getsockname()[1]}/"
+        asyncio.run(asyncio.wait_for(demo.stream(None, None, url, check, print), 20))
 
 
 def test_the_demo_feeds_a_broker_that_the_broker_command_runs(tmp_path):

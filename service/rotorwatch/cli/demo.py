@@ -57,13 +57,14 @@ def _show(out: Path, keep_running: bool, web_port: int) -> None:
     from rotorwatch.stream.client.embedded import LOOPBACK, embedded_broker, free_port
     from rotorwatch.stream.web.passwords import set_password
 
-    try:
-        port = free_port(web_port)
-    except OSError as error:
-        raise UserError(f"--web-port {web_port}: {error.strerror}; choose another") from None
-    url, log, models = f"http://{LOOPBACK}:{port}/", out / "service.log", out / "models"
-    print(f"All data in this demo is simulated: {demo.STORY}.", flush=True)
     with embedded_broker() as broker:
+        # Only now, or the broker might be given the same free port.
+        try:
+            port = free_port(web_port)
+        except OSError as error:
+            raise UserError(f"--web-port {web_port}: {error.strerror}; choose another") from None
+        url, log, models = f"http://{LOOPBACK}:{port}/", out / "service.log", out / "models"
+        print(f"All data in this demo is simulated: {demo.STORY}.", flush=True)
         say(f"[1/4] Training on {demo.TRAINING_DAYS} healthy days of {len(demo.FARM.turbines)} turbines")
         healthy, watched = demo.history()
         config, _ = write_farm(demo.FARM, watched, out)

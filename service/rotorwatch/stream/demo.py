@@ -31,6 +31,7 @@ WATCHED_DAYS = 45
 STORY = "T02's gearbox bearing heats up, T05's power is capped, and a sensor of T04 freezes"
 _FOR_GOOD_DAYS = 100_000
 _STOP_WITHIN_S = 30
+_ANSWER_WITHIN_S = 5
 # The embedded broker holds a first join for half the session timeout.
 _SETTINGS = {"ROTORWATCH_SESSION_TIMEOUT_S": "8"}
 
@@ -72,7 +73,7 @@ async def stream(
     kafka: Kafka, records: Records, url: str, check: Callable[[], None], show: Callable[[AlarmEvent], None]
 ) -> list[AlarmEvent]:
     """Publishes the records and consumes their alarms. `check` raises if the service has died."""
-    async with aiohttp.ClientSession() as session:
+    async with aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(_ANSWER_WITHIN_S)) as session:
         while not await _ready(session, url):
             check()
             await asyncio.sleep(0.2)
@@ -94,7 +95,7 @@ async def _ready(session: aiohttp.ClientSession, url: str) -> bool:
     try:
         async with session.get(f"{url}readyz") as response:
             return response.ok
-    except aiohttp.ClientError:
+    except (aiohttp.ClientError, TimeoutError):
         return False
 
 
