@@ -1,7 +1,9 @@
 """Helpers that tests share."""
 
+import atexit
 import os
 import random
+import socket
 import subprocess
 import sys
 import time
@@ -38,6 +40,9 @@ def unused_port():
     """Below the range of outgoing connections, so that none takes it while its server is down."""
     for port in _PORTS:
         with suppress(OSError):
+            # Holding its UDP twin keeps other test processes off it until its server has started.
+            (claim := socket.socket(type=socket.SOCK_DGRAM)).bind(("127.0.0.1", port))
+            atexit.register(claim.close)
             return free_port(port)
     raise OSError("no port is free")
 
